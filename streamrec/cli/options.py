@@ -1,0 +1,29 @@
+"""The options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+ConfigOption = Annotated[
+    str, typer.Option("--config", "-c", metavar="PRESET_OR_FILE", help="A preset's name, or a TOML file.")
+]
+SensitivityOption = Annotated[
+    float | None,
+    typer.Option(help="Above 1 finds more seizures and raises more false alarms; below 1, fewer of both."),
+]
+ChannelsOption = Annotated[
+    str | None,
+    typer.Option(metavar="LABELS", help="The channels to use, separated by commas. By default, all EEG."),
+]
+FsOption = Annotated[
+    float | None, typer.Option("--fs", metavar="HZ", help="A file's sampling rate, in place of its own.")
+]
+UnitOption = Annotated[
+    str | None, typer.Option(help="The unit of a file's samples (nV, uV, mV or V), in place of its own.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def channel_list(channels: str | None) -> list[str] | None:
+    """The labels in a ``--channels`` value."""
+    return None if channels is None else [label.strip() for label in channels.split(",") if label.strip()]

@@ -1,0 +1,62 @@
+"""Reading TOML into validated settings, with errors that name the key and the nearest right one."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from streamrec.errors import InputError, suggest
+from streamrec.text import read_text
+
+
+class Settings(BaseModel):
+    """The base of every TOML table: frozen, finite, and with no unknown key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_nearest(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        for key, value in table.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+            annotation = cls.model_fields[key].annotation
+            if get_origin(annotation) is Literal and value not in get_args(annotation):
+                choices = map(str, get_args(annotation))
+                raise ValueError(f"{key} cannot be {value!r}. {suggest(str(value), choices)}")
+        return table
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file in any usual encoding."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Numbers take a decimal point, and text straight quotes."
+        ) from None
+
+
+def validate(model: type[S], table: Mapping[str, Any], origin: str) -> S:
+    """``table`` as ``model``, or one error that lists what is wrong in the file called ``origin``."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        raise InputError(f"{origin}: " + " ".join(map(_sentence, error.errors()[:5]))) from None
+
+
+def _sentence(problem: Mapping[str, Any]) -> str:
+    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    what = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if problem["type"] == "missing":
+        what = "is required"
+    elif problem["type"] != "value_error":
+        what += f", not {problem['input']!r}"
+    return f"{where[1:]}: {what}".removeprefix(": ") + ("" if what.endswith((".", "?")) else ".")

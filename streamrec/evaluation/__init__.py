@@ -1,0 +1,1 @@
+"""Offline analysis, scoring and calibration."""

@@ -1,0 +1,1 @@
+"""asyncio supervision around the detector: queues, reconnection, many streams."""

@@ -1,0 +1,33 @@
+"""What the detector knows of a stream at one step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Every configured measure at stream time ``t``, one value per analysed channel.
+
+    Attributes:
+        t: Stream seconds at the end of the step.
+        channels: The labels after channel choice and montage.
+        faults: Per channel, what is wrong with its signal; empty where nothing is.
+        values: By measure name. NaN where a window is not full or the channel is faulty.
+        baselines: By measure name, for the measures that a rule holds against a baseline.
+        thresholds: By measure name, the value past which its first condition holds.
+        pairs: By measure name, channel-by-channel matrices.
+    """
+
+    t: float
+    channels: tuple[str, ...]
+    faults: tuple[str, ...]
+    values: Mapping[str, Floats]
+    baselines: Mapping[str, Floats] = field(default_factory=dict)
+    thresholds: Mapping[str, Floats] = field(default_factory=dict)
+    pairs: Mapping[str, Floats] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Where alerts, status and signal go."""

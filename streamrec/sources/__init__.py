@@ -1,0 +1,1 @@
+"""Where samples come from: LSL, MQTT, files and simulated signals."""

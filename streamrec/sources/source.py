@@ -1,0 +1,49 @@
+"""What the monitor asks of anything that delivers samples as they come."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import AsyncGenerator
+
+from streamrec.stream import Block, StreamInfo
+
+
+class Source(ABC):
+    """One stream.
+
+    Attributes:
+        name: What alerts call the stream.
+        live: False for a recording played as fast as it is taken: it waits, and is never overloaded.
+        counters: What the transport saw go wrong, by name: ``malformed``, ``dropped_blocks``.
+    """
+
+    live = True
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.counters: Counter[str] = Counter()
+
+    @abstractmethod
+    def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
+        """One connection: a description, then blocks with the sender's own indices, as they arrive.
+
+        A further description means that the sender described itself anew. Blocks may be duplicate,
+        late or missing. Raises ``SourceLostError``, with the reason in the user's words, where the
+        source is absent or goes away; the caller then connects again. Ends only when a recording does.
+        """
+
+
+class SourceFinder(ABC):
+    """Streams that come and go: an MQTT wildcard or an LSL query.
+
+    Attributes:
+        name: The address, without secrets.
+        problem: Why nothing can be found at the moment; empty where all is well.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.problem = ""
+
+    @abstractmethod
+    def find(self) -> AsyncGenerator[Source, None]:
+        """Each stream once, when it first appears. Reconnects by itself and never ends."""

@@ -1,0 +1,42 @@
+"""How a monitor and its streams are doing: the heartbeat that subscribers and the dashboard see."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+STATUS_SCHEMA = 1
+
+State = Literal["warming_up", "normal", "preictal", "ictal", "bad_signal", "no_signal"]
+
+
+class StreamStatus(BaseModel):
+    """One stream. ``fs`` is None until its source has described it."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    name: str
+    state: State
+    detail: str = ""
+    t: float = 0.0
+    lag_s: float = 0.0
+    fs: float | None = None
+    channels: int = 0
+    bad_channels: dict[str, str] = {}
+    counters: dict[str, int] = {}
+
+
+class MonitorStatus(BaseModel):
+    """One monitor. ``online`` is false in its last will and after it has stopped."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+    version: int = Field(default=STATUS_SCHEMA, alias="schema")
+    monitor: str
+    online: bool = True
+    time: str | None = None
+    streams: tuple[StreamStatus, ...] = ()
+    problems: tuple[str, ...] = ()
+
+    def to_json(self) -> str:
+        """The status as it is published."""
+        return self.model_dump_json(by_alias=True)

@@ -1,0 +1,84 @@
+"""Users' text, on its way in from a file and out to a terminal, path, topic or spreadsheet."""
+
+import codecs
+import hashlib
+import re
+import unicodedata
+from pathlib import Path
+from urllib.parse import quote
+
+from streamrec.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The encoding of a text that begins with ``head``: by its mark, else UTF-16, UTF-8 or Windows-1252."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    """A small text file in any usual encoding, with its line ends made ``\\n``."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    text = data.decode(detect_encoding(data), errors="replace")
+    return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def printable(text: str) -> str:
+    """``text`` with control and direction characters spelled out, so that a terminal only shows it.
+
+    >>> print(printable("a\\x1b[2Jb"))
+    a\\x1b[2Jb
+    """
+    hidden = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def file_name(text: str) -> str:
+    """One path component. A name that had to change gets a digest, so that two names never meet.
+
+    >>> file_name("bed-1"), file_name("../bed 1")
+    ('bed-1', 'bed_1-ac9099ca')
+    """
+    safe = re.sub(r"[^\w.-]+", "_", text, flags=re.ASCII).strip("._-")[:80]
+    if safe == text and safe:
+        return safe
+    return f"{safe or 'stream'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def topic_level(text: str) -> str:
+    """One MQTT topic level, percent-encoded.
+
+    >>> topic_level("ward/+")
+    'ward%2F%2B'
+    """
+    return quote(text, safe="", errors="replace") or "%00"
+
+
+def spreadsheet_cell(text: str) -> str:
+    """A text cell that no spreadsheet runs as a formula.
+
+    >>> spreadsheet_cell("=1+1")
+    "'=1+1"
+    """
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in {"\t", "\r"} else text

@@ -1,0 +1,50 @@
+"""Fixtures for every test, and the settings that keep tests seeded and on loopback."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+# liblsl reads this once, at its first call, and child processes inherit it.
+os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl_loopback.cfg")
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real recordings beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "eeg").is_dir():
+        pytest.skip("needs the real recordings in ../shared")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _own_state_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("STREAMREC_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture
+def cli():
+    """Run `streamrec ARGS` in a real process and return it, finished."""
+
+    def run(*args, **options):
+        command = [sys.executable, "-m", "streamrec", *map(str, args)]
+        return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+    return run
