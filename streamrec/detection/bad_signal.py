@@ -1,0 +1,80 @@
+"""From channels' faults to ``signal_bad`` episodes."""
+
+import numpy as np
+
+from streamrec.alert import Alert, Evidence
+from streamrec.detection.evidence import list_channels
+from streamrec.reading import Reading
+
+
+class BadSignal:
+    """A channel is bad once it has been faulty ``persist_s`` longer than sound, and until that is undone.
+
+    Channels that go bad at the same step share an episode. Where only some of them recover, it ends and a
+    new one names the rest, so that the open episodes always name exactly the bad channels.
+
+    Attributes:
+        channels: The fault of each bad channel, by label.
+    """
+
+    def __init__(self, stream: str, run: str, persist_s: float, hop_s: float, channels: int) -> None:
+        self._stream, self._run, self._hop_s = stream, run, hop_s
+        self._limit = max(1, round(persist_s / hop_s))
+        self._debt = np.zeros(channels, dtype=np.int64)
+        self._open: list[Alert] = []
+        self.channels: dict[str, str] = {}
+
+    def update(self, reading: Reading) -> list[Alert]:
+        """The alerts that ``reading`` decides."""
+        if not any(reading.faults) and not self._debt.any():
+            return []
+        self._debt = np.clip(self._debt + [1 if fault else -1 for fault in reading.faults], 0, self._limit)
+        known = self.channels
+        self.channels = {
+            label: (fault or known[label])
+            for label, fault, debt in zip(reading.channels, reading.faults, self._debt.tolist(), strict=True)
+            if debt == self._limit or (debt and label in known)
+        }
+        alerts = []
+        for episode in list(self._open):
+            still_bad = [label for label in episode.channels if label in self.channels]
+            if len(still_bad) < len(episode.channels):
+                self._open.remove(episode)
+                back = [label for label in episode.channels if label not in self.channels]
+                alerts.append(
+                    episode.end(reading.t, message=f"The signal on {list_channels(back)} is good again.")
+                )
+                if still_bad:
+                    alerts.append(self._start(reading.t, episode.onset, still_bad))
+        if fresh := [label for label in self.channels if label not in known]:
+            alerts.append(self._start(reading.t, max(0.0, reading.t - self._limit * self._hop_s), fresh))
+        return alerts
+
+    def finish(self, t: float, reason: str) -> list[Alert]:
+        """Close the open episodes."""
+        episodes, self._open, self.channels = self._open, [], {}
+        self._debt[:] = 0
+        return [episode.end(t, message=reason, interrupted=True) for episode in episodes]
+
+    def _start(self, t: float, onset: float, labels: list[str]) -> Alert:
+        faults = ", ".join(dict.fromkeys(self.channels[label] for label in labels))
+        left = len(self._debt) - len(self.channels)
+        outlook = (
+            f"{left} of {len(self._debt)} channels are still good." if left else "No good channel is left."
+        )
+        persist_s = self._limit * self._hop_s
+        alert = Alert.start(
+            run=self._run,
+            stream=self._stream,
+            kind="signal_bad",
+            t=t,
+            onset=onset,
+            channels=tuple(labels),
+            evidence=tuple(
+                Evidence(f"{self.channels[label].replace(' ', '_')}_s", t - onset, persist_s, channel=label)
+                for label in labels
+            ),
+            message=f"Bad signal on {list_channels(labels)}: {faults}. {outlook}",
+        )
+        self._open.append(alert)
+        return alert

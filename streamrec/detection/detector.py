@@ -1,0 +1,215 @@
+"""The detector: samples in, alerts out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from math import isfinite
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamrec.alert import Alert, Evidence, iso_time
+from streamrec.detection.bad_signal import BadSignal
+from streamrec.detection.decider import Decider
+from streamrec.detection.evidence import list_channels
+from streamrec.detection.measurer import Measurer
+from streamrec.detection.settings import ConditioningSettings, ConfigLike, load_config
+from streamrec.errors import InputError
+from streamrec.reading import Reading
+from streamrec.status import State
+from streamrec.stream import StreamInfo
+
+LOST_AFTER_S = 3.0
+
+
+class Detector:
+    """Watches one stream for seizures and bad signal. It has no I/O, clock or event loop.
+
+    The alerts depend on the samples alone, not on how they are cut into blocks.
+
+    Args:
+        fs: The sampling rate in hertz.
+        channels: The channels' labels, or how many there are.
+        config: A preset's name, a TOML file, or the same tables as a dict.
+        name: What alerts call the stream.
+        start_time: When sample 0 was taken, for the alerts' ``time``. Without a zone it is taken as UTC.
+        run: Goes into the alerts' ids. Give each live run its own.
+
+    Attributes:
+        readings: The readings that the last ``update`` completed.
+
+    >>> detector = Detector(fs=256, channels=["C3", "C4"])
+    >>> detector.update(np.random.default_rng(0).normal(size=(60 * 256, 2)))
+    []
+    >>> detector.state
+    'normal'
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: int | Sequence[str] = 1,
+        config: ConfigLike = "scalp",
+        *,
+        name: str = "stream",
+        start_time: datetime | None = None,
+        run: str = "",
+    ) -> None:
+        if not (isinstance(fs, Real) and isfinite(fs) and fs > 0):
+            raise InputError(f"fs is a positive rate in hertz, not {fs!r}.")
+        self._config = load_config(config)
+        self._info = StreamInfo(name, float(fs), _labels(channels))
+        self._run = run
+        self._measurer = Measurer(self._info, self._config)
+        self._decider = Decider(self._info, self._config, run)
+        persist_s, analysed = self._config.quality.persist_s, len(self._measurer.channels)
+        self._bad = BadSignal(name, run, persist_s, self._config.hop_s, analysed)
+        self._unix_at_zero = None
+        if start_time is not None:
+            self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
+        self._has_watched = False
+        self._faults: tuple[str, ...] = ()
+        self.readings: tuple[Reading, ...] = ()
+
+    @property
+    def t(self) -> float:
+        """Stream seconds after the last sample."""
+        return (self._measurer.index or 0) / self._info.fs
+
+    @property
+    def bad_channels(self) -> dict[str, str]:
+        """The fault of each channel that an open ``signal_bad`` episode names."""
+        return dict(self._bad.channels)
+
+    @property
+    def state(self) -> State:
+        """``warming_up``, ``normal``, ``preictal``, ``ictal`` or ``bad_signal``."""
+        if self._decider.is_open("ictal"):
+            return "ictal"
+        if self._decider.is_open("preictal"):
+            return "preictal"
+        if self._bad.channels:
+            return "bad_signal"
+        if self._decider.watching:
+            return "normal"
+        return "bad_signal" if self._has_watched and any(self._faults) else "warming_up"
+
+    @property
+    def detail(self) -> str:
+        """What there is to add to ``state``, in words."""
+        if bad := self._bad.channels:
+            return f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}"
+        if self._decider.watching:
+            return ""
+        return "waiting for sound signal" if self._has_watched else "learning the baseline; not watching yet"
+
+    def update(
+        self, samples: ArrayLike, *, index: int | None = None, time: float | None = None
+    ) -> list[Alert]:
+        """Take the next samples and return the alerts that they decide.
+
+        Args:
+            samples: Samples by channels, in any unit; a flat array for one channel. NaN marks a lost sample.
+            index: The index of the first of them. A jump forward is a gap.
+            time: The Unix time of the first of them.
+        """
+        block = self._as_block(samples)
+        if index is not None and not (isinstance(index, Integral) and index >= 0):
+            raise InputError(f"index counts samples from 0, and cannot be {index!r}.")
+        expected = self._measurer.index
+        readings = self._measurer.update(block, None if index is None else int(index))
+        start_t = self.t - len(block) / self._info.fs
+        if time is not None and isfinite(time):
+            self._unix_at_zero = time - start_t
+
+        alerts, annotated = [], []
+        for reading in readings:
+            alerts += self._bad.update(reading) + self._decider.update(reading)
+            annotated.append(self._decider.annotate(reading))
+            self._has_watched |= self._decider.watching
+            self._faults = reading.faults
+        self.readings = tuple(annotated)
+        if expected is not None and index is not None and len(block):
+            alerts = sorted(alerts + self._gap(expected, int(index)), key=lambda alert: alert.t)
+        return self._stamped(alerts)
+
+    def finish(self, reason: str = "The stream ended.") -> list[Alert]:
+        """Close the open episodes, marked ``interrupted``, with ``reason`` as their message."""
+        return self._stamped(self._decider.finish(self.t, reason) + self._bad.finish(self.t, reason))
+
+    def _as_block(self, samples: ArrayLike) -> NDArray[Any]:
+        channels = len(self._info.labels)
+        try:
+            # Every source delivers float32, so an array gives the alerts that its stream would.
+            with np.errstate(over="ignore"):
+                block = np.asarray(samples, dtype=np.float32)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"samples must be an array of numbers: {error}.") from None
+        if block.ndim == 1 and (channels == 1 or len(block) in {0, channels}):
+            block = block.reshape(-1, channels)
+        if block.ndim != 2 or block.shape[1] != channels:
+            advice = " Pass its transpose." if block.ndim == 2 and block.shape[0] == channels else ""
+            raise InputError(f"samples must have the shape (samples, {channels}), not {block.shape}.{advice}")
+        return block
+
+    def _gap(self, expected: int, index: int) -> list[Alert]:
+        onset, t = expected / self._info.fs, index / self._info.fs
+        if t - onset < LOST_AFTER_S:
+            return []
+        start = Alert.start(
+            run=self._run,
+            stream=self._info.name,
+            kind="signal_lost",
+            t=t,
+            onset=onset,
+            evidence=(Evidence("gap_s", t - onset, LOST_AFTER_S),),
+            message=f"{t - onset:.1f} s of samples are missing.",
+        )
+        return [start, start.end(t, message="Samples are back.")]
+
+    def _stamped(self, alerts: list[Alert]) -> list[Alert]:
+        zero = self._unix_at_zero
+        if zero is None or not alerts:
+            return alerts
+        try:
+            return [replace(alert, time=iso_time(zero + alert.t)) for alert in alerts]
+        except (OverflowError, OSError, ValueError):
+            # A sender's clock beyond any calendar must not cost the alert.
+            return alerts
+
+
+def _labels(channels: int | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(channels, Integral):
+        labels = tuple(f"ch{number + 1}" for number in range(channels))
+    elif isinstance(channels, str):
+        labels = (channels,)
+    elif hasattr(channels, "__iter__"):
+        labels = tuple(map(str, channels))
+    else:
+        labels = ()
+    if not labels:
+        raise InputError(f"channels is a list of labels or a positive count, not {channels!r}.")
+    if repeated := sorted({label for label in labels if labels.count(label) > 1}):
+        raise InputError(f"Each channel needs a label of its own, but {list_channels(repeated)} repeats.")
+    return labels
+
+
+def compile_kernels(config: ConfigLike) -> None:
+    """Compile, or load from the cache, every kernel that ``config`` needs, by measuring some noise."""
+    loaded = load_config(config)
+    given = loaded.conditioning
+    edges = [edge for table in loaded.measures.values() for edge in table.filter_hz or ()]
+    rate = given.rate_hz or max(256.0, given.min_fs_hz, *(2.5 * edge for edge in edges))
+    # Twice the rate, so that the resampler is among the kernels.
+    plain = ConditioningSettings(band_hz=(rate / 100, rate / 4), rate_hz=rate)
+    for name, table in loaded.measures.items():
+        single = loaded.model_copy(update={"conditioning": plain, "measures": {name: table}})
+        try:
+            measurer = Measurer(StreamInfo("noise", 2 * rate, ("a", "b")), single)
+        except InputError:
+            # It needs the stream's own rate, and is compiled when that is known.
+            continue
+        seconds = table.window_s + 2 * loaded.hop_s + 1
+        measurer.update(np.random.default_rng(0).normal(size=(int(2 * rate * seconds), 2)))

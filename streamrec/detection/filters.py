@@ -1,0 +1,89 @@
+"""Causal IIR filters that carry their state from block to block."""
+
+import numpy as np
+from scipy import signal
+
+from streamrec.errors import InputError
+from streamrec.measures.jit import kernel
+from streamrec.reading import Floats, Mask
+
+_ORDER = 4
+_NOTCH_WIDTH_HZ = 2.0
+# A corner closer to the Nyquist frequency than this is left to the device's own anti-alias filter.
+_HIGHEST_CORNER = 0.49
+
+DIFFERENCE = np.array([[1.0, -1.0, 0.0, 1.0, 0.0, 0.0]])
+
+
+def band_pass(band_hz: tuple[float, float], fs: float) -> Floats:
+    """Butterworth sections, of order 4 at each edge that lies inside (0, Nyquist)."""
+    low, high = band_hz
+    if low >= _HIGHEST_CORNER * fs:
+        raise InputError(
+            f"The band {low:g}-{high:g} Hz lies above what a rate of {fs:g} Hz can hold. "
+            "Lower the band, or choose a preset for this rate."
+        )
+    edges = [(low, "highpass"), (high, "lowpass")]
+    parts = [
+        signal.butter(_ORDER, hz, kind, fs=fs, output="sos")
+        for hz, kind in edges
+        if 0 < hz < _HIGHEST_CORNER * fs
+    ]
+    return np.concatenate([np.empty((0, 6)), *parts])
+
+
+def notches(frequencies_hz: tuple[float, ...], fs: float) -> Floats:
+    """One section for each frequency below Nyquist."""
+    reachable = [hz for hz in frequencies_hz if hz < _HIGHEST_CORNER * fs]
+    return np.reshape([np.r_[signal.iirnotch(hz, hz / _NOTCH_WIDTH_HZ, fs)] for hz in reachable], (-1, 6))
+
+
+class Filter:
+    """A cascade of second-order sections over all channels.
+
+    A channel starts as if its first sample had always been there, so a DC offset does not ring.
+    """
+
+    def __init__(self, sections: Floats, channels: int) -> None:
+        self._sections = np.ascontiguousarray(sections, dtype=np.float64)
+        self._state = np.zeros((len(sections), 2, channels))
+        self._fresh = np.ones(channels, dtype=np.bool_)
+
+    def restart(self, channels: Mask) -> None:
+        """Make ``channels`` start anew from their next sample."""
+        self._fresh |= channels
+
+    def update(self, samples: Floats) -> Floats:
+        """The filtered samples, as a new array."""
+        filtered = np.array(samples, dtype=np.float64, order="C")
+        if len(filtered) and len(self._sections):
+            _cascade(self._sections, self._state, self._fresh, filtered)
+        return filtered
+
+
+@kernel
+def _cascade(sections: Floats, state: Floats, fresh: Mask, x: Floats) -> None:
+    """Transposed direct form II, in place."""
+    count, channels = x.shape
+    for s in range(len(sections)):
+        b0, b1, b2, a1, a2 = sections[s, 0], sections[s, 1], sections[s, 2], sections[s, 4], sections[s, 5]
+        near, far = state[s, 0], state[s, 1]
+        for c in range(channels):
+            if fresh[c]:
+                steady = x[0, c] * (b0 + b1 + b2) / (1.0 + a1 + a2)
+                near[c] = steady - b0 * x[0, c]
+                far[c] = b2 * x[0, c] - a2 * steady
+        for i in range(count):
+            row = x[i]
+            for c in range(channels):
+                value = row[c]
+                out = b0 * value + near[c]
+                near[c] = b1 * value - a1 * out + far[c]
+                far[c] = b2 * value - a2 * out
+                row[c] = out
+        for c in range(channels):
+            # A dead channel decays into denormal numbers, which are a hundred times slower.
+            if abs(near[c]) + abs(far[c]) < 1e-100:
+                near[c] = far[c] = 0.0
+    for c in range(channels):
+        fresh[c] = False

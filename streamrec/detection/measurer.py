@@ -1,0 +1,90 @@
+"""The first half of the detector: samples in, readings out."""
+
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.detection import filters
+from streamrec.detection.conditioning import Conditioner, Lane
+from streamrec.detection.features import feature_class
+from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.quality import Quality
+from streamrec.detection.settings import Config, output_name
+from streamrec.detection.steps import Step, Stepper
+from streamrec.errors import InputError
+from streamrec.reading import Floats, Reading
+from streamrec.stream import StreamInfo
+
+# Beyond its window, a measure remembers a fault for as long as the filters ring and its lags reach.
+_SETTLE_S = 1.0
+
+_LaneKey = tuple[tuple[float, float] | None, float | None]
+
+
+class Measurer:
+    """Judges, conditions and measures one stream. Nothing here depends on a baseline or a rule.
+
+    Attributes:
+        channels: The labels of the analysed channels.
+    """
+
+    def __init__(self, info: StreamInfo, config: Config) -> None:
+        self._fs = info.fs
+        self._hop_s = config.hop_s
+        self._conditioner = Conditioner(config.conditioning, info.fs, info.labels)
+        self._montage = self._conditioner.montage
+        self.channels = self._montage.labels
+        inputs = self._montage.inputs
+        self._inputs = slice(None) if inputs == list(range(len(info.labels))) else inputs
+        self._stepper = Stepper(info.fs, config.hop_s, len(inputs))
+        self._quality = Quality(config.quality, info.fs, len(inputs), config.hop_s)
+        self._lanes: dict[_LaneKey, Lane] = {}
+        self._features = {name: self._feature(name, table) for name, table in config.measures.items()}
+        self._steps_since_blind = np.full(len(self.channels), np.inf)
+
+    @property
+    def index(self) -> int | None:
+        """The index that the next sample should have; None before the first."""
+        return self._stepper.index
+
+    def update(self, samples: NDArray[Any], index: int | None = None) -> list[Reading]:
+        """The readings that ``samples`` complete. ``index`` is that of the first; a jump is a gap."""
+        return [self._read(step) for step in self._stepper.update(samples[:, self._inputs], index)]
+
+    def _feature(self, name: str, table: FeatureSettings) -> Feature[Any]:
+        fs, channels = self._conditioner.fs, len(self.channels)
+        key = (table.filter_hz, table.rate_hz)
+        try:
+            if key not in self._lanes:
+                sections = filters.band_pass(table.filter_hz, fs) if table.filter_hz else np.empty((0, 6))
+                self._lanes[key] = Lane(sections, fs, table.rate_hz, channels)
+            return feature_class(table.kind)(table, self._lanes[key].fs, channels, self._hop_s)
+        except InputError as error:
+            raise InputError(f"measures.{name}: {error}") from None
+
+    def _read(self, step: Step) -> Reading:
+        quality = self._quality
+        quality.update(step.samples, after_gap=step.after_gap)
+        conditioned = self._conditioner.update(step.samples, quality.blind, quality.sound)
+        blind = self._montage.spread(quality.blind)
+        self._steps_since_blind += 1
+        self._steps_since_blind[blind] = 0
+        signals = {}
+        for key, lane in self._lanes.items():
+            signals[key] = lane.update(conditioned)
+            lane.filter.restart(blind)
+
+        values: dict[str, Floats] = {}
+        pairs: dict[str, Floats] = {}
+        for name, feature in self._features.items():
+            table = feature.settings
+            usable = self._steps_since_blind >= ceil((table.window_s + _SETTLE_S) / self._hop_s)
+            outputs = feature.update(signals[table.filter_hz, table.rate_hz], usable)
+            for output in table.outputs():
+                values[output_name(name, output)] = np.where(usable, outputs.get(output, np.nan), np.nan)
+            if outputs and (matrix := feature.pairs()) is not None:
+                pairs[name] = np.where(np.outer(usable, usable), matrix, np.nan)
+        faults = self._montage.faults(quality.faults)
+        return Reading(step.end / self._fs, self.channels, faults, values, pairs=pairs)

@@ -1,0 +1,212 @@
+"""The detection config: its tables, and loading it from a preset or a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from streamrec import bundled
+from streamrec.config import Settings, read_toml, validate
+from streamrec.detection.features import KINDS, feature_class
+from streamrec.detection.features.base import Band, FeatureSettings
+from streamrec.detection.rule_settings import RuleSettings
+from streamrec.errors import InputError, suggest
+
+CONFIG_VERSION = 1
+
+
+class ConditioningSettings(Settings):
+    """``[conditioning]``: what is done to the samples ahead of every measure."""
+
+    channels: tuple[str, ...] = ()
+    reference: str = "none"
+    bipolar: tuple[tuple[str, str], ...] = ()
+    notch_hz: tuple[PositiveFloat, ...] = ()
+    band_hz: Band | None = None
+    difference: bool = False
+    rate_hz: PositiveFloat | None = None
+    min_fs_hz: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _one_montage(self) -> Self:
+        if self.bipolar and self.reference != "none":
+            raise ValueError("a bipolar montage has no reference. Give one of 'bipolar' and 'reference'")
+        return self
+
+
+class QualitySettings(Settings):
+    """``[quality]``: when a channel counts as faulty."""
+
+    bridge_s: float = Field(default=0.1, ge=0, le=1)
+    flat_s: float = Field(default=0.5, gt=0, le=1)
+    clipped_fraction: float = Field(default=0.2, gt=0, le=1)
+    mains_ratio: float = Field(default=30.0, gt=0)
+    persist_s: float = Field(default=8.0, gt=0, le=600)
+
+
+class BaselineSettings(Settings):
+    """``[baseline]``: what counts as usual for a channel."""
+
+    warmup_s: float = Field(default=25.0, gt=0, le=86_400)
+    window_s: float = Field(default=300.0, gt=0, le=86_400)
+    slow_window_s: float = Field(default=0.0, ge=0, le=86_400)
+    lag_s: float = Field(default=20.0, ge=0, le=3_600)
+
+    @model_validator(mode="after")
+    def _warmup_fits(self) -> Self:
+        if self.warmup_s > self.window_s:
+            raise ValueError(f"warmup_s ({self.warmup_s:g}) cannot exceed window_s ({self.window_s:g})")
+        return self
+
+
+class StreamSettings(Settings):
+    """One ``[[streams]]`` entry of a ward."""
+
+    source: str = Field(min_length=1)
+    name: str | None = Field(default=None, min_length=1)
+    config: str | None = None
+    channels: tuple[str, ...] | None = None
+
+
+def _settings_of_kind(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in KINDS:
+        problem = "the key 'kind' is missing" if kind is None else f"unknown kind {kind!r}"
+        raise ValueError(f"{problem}. {suggest(str(kind or ''), KINDS)}")
+    return feature_class(kind).settings_type.model_validate(table)
+
+
+class Config(Settings):
+    """A whole config. docs/config.md describes the keys."""
+
+    version: Literal[1] = 1
+    extends: str | None = Field(default=None, exclude=True)
+    sensitivity: float = Field(default=1.0, ge=0.01, le=100)
+    hop_s: float = Field(default=1.0, ge=0.005, le=10)
+    conditioning: ConditioningSettings = ConditioningSettings()
+    quality: QualitySettings = QualitySettings()
+    baseline: BaselineSettings = BaselineSettings()
+    measures: dict[str, Annotated[SerializeAsAny[FeatureSettings], BeforeValidator(_settings_of_kind)]]
+    rules: dict[str, RuleSettings] = Field(default_factory=dict)
+    streams: tuple[StreamSettings, ...] = ()
+
+    @field_validator("measures")
+    @classmethod
+    def _plain_names(cls, measures: dict[str, FeatureSettings]) -> dict[str, FeatureSettings]:
+        if not measures:
+            raise ValueError("at least one measure is needed")
+        for name in measures:
+            if not name.isidentifier():
+                raise ValueError(f"{name!r} cannot name a measure. Use letters, digits and _")
+        return measures
+
+    @model_validator(mode="after")
+    def _rules_name_measures(self) -> Self:
+        known = self.outputs()
+        for name, rule in self.rules.items():
+            for condition in rule.conditions:
+                if condition.measure not in known:
+                    advice = suggest(condition.measure, known)
+                    raise ValueError(f"rules.{name}: no measure is called {condition.measure!r}. {advice}")
+        return self
+
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the values in a reading, as rules call them."""
+        return tuple(
+            output_name(name, output) for name, table in self.measures.items() for output in table.outputs()
+        )
+
+    def to_table(self) -> dict[str, Any]:
+        """Every key, ready to be written as TOML, with no reference to another config."""
+        return self.model_dump(mode="json", exclude_none=True, exclude=None if self.streams else {"streams"})
+
+
+def output_name(measure: str, output: str) -> str:
+    """What rules call one output of a measure."""
+    return f"{measure}.{output}" if output else measure
+
+
+ConfigLike = str | Path | Mapping[str, Any] | Config
+
+
+def load_config(config: ConfigLike = "scalp", *, sensitivity: float | None = None) -> Config:
+    """A validated config from a preset's name, a TOML file, or the same tables as a dict.
+
+    >>> load_config({"extends": "scalp", "sensitivity": 1.2}).sensitivity
+    1.2
+    """
+    if isinstance(config, Config):
+        if sensitivity is None:
+            return config
+        origin, table = "config", config.to_table()
+    elif isinstance(config, Mapping):
+        origin, table = "config", _resolve(config, Path(), "config", ())
+    else:
+        path = _locate(str(config), Path())
+        origin, table = str(config), _resolve(read_toml(path), path.parent, str(config), (path.resolve(),))
+    if sensitivity is not None:
+        table["sensitivity"] = sensitivity
+    return validate(Config, table, origin)
+
+
+def _locate(name: str, folder: Path) -> Path:
+    presets = bundled.presets()
+    if name in presets:
+        return presets[name]
+    path = folder / Path(name).expanduser()
+    if not path.exists():
+        raise InputError(f"There is no preset or config file called {name!r}. {suggest(name, presets)}")
+    return path
+
+
+def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Path, ...]) -> dict[str, Any]:
+    """``table`` laid over the config it extends, with its paths made independent of ``folder``."""
+    own = dict(table)
+    version = own.get("version", CONFIG_VERSION)
+    if isinstance(version, int) and version > CONFIG_VERSION:
+        raise InputError(f"{origin} has version {version}. Upgrade streamrec to read it.")
+    if isinstance(own.get("streams"), list):
+        own["streams"] = [_anchored(entry, folder) for entry in own["streams"]]
+    parent = own.get("extends", None if "measures" in own else "scalp")
+    if not isinstance(parent, str):
+        return own
+    path = _locate(parent, folder).resolve()
+    if path in seen:
+        raise InputError(f"{origin} extends {parent!r}, which leads back to itself.")
+    return _overlay(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own)
+
+
+def _anchored(entry: Any, folder: Path) -> Any:
+    if not isinstance(entry, Mapping):
+        return entry
+    anchored = dict(entry)
+    if isinstance(config := entry.get("config"), str):
+        anchored["config"] = config if config in bundled.presets() else str(_locate(config, folder))
+    if isinstance(source := entry.get("source"), str) and source and "://" not in source:
+        anchored["source"] = str(folder / Path(source).expanduser())
+    return anchored
+
+
+def _overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key. ``false`` takes an inherited key or table away."""
+    merged = dict(base)
+    for key, value in changes.items():
+        inherited = merged.get(key)
+        if value is False and key in merged and not isinstance(inherited, bool):
+            del merged[key]
+        elif isinstance(value, Mapping) and isinstance(inherited, Mapping):
+            merged[key] = _overlay(inherited, value)
+        else:
+            merged[key] = value
+    return merged
