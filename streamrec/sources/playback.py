@@ -1,0 +1,61 @@
+"""A recording, delivered as a device would deliver it."""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator, Iterator
+from math import ceil, isfinite
+
+from streamrec.errors import InputError
+from streamrec.sources.recording import Recording
+from streamrec.sources.source import Source
+from streamrec.stream import Block, StreamInfo
+
+# A paced block covers this much wall time at any speed, so a fast replay sends no more messages.
+_BLOCK_WALL_S = 0.05
+# Blocks stay well under what a transport accepts in one message.
+_MAX_BLOCK_VALUES = 2**16
+
+
+class Playback(Source):
+    """Plays ``recording`` from its start at each ``connect``.
+
+    Args:
+        recording: What to play.
+        speed: Times real time. None plays as fast as the blocks are taken.
+        name: What alerts call the stream. By default, the recording's name.
+
+    A block is due when its last sample would have been taken, so a gap in the recording is a pause.
+    """
+
+    def __init__(self, recording: Recording, *, speed: float | None, name: str | None = None) -> None:
+        if speed is not None and not (isfinite(speed) and speed > 0):
+            raise InputError(f"The speed is a positive number of times real time, not {speed:g}.")
+        super().__init__(name or recording.info.name)
+        self.recording = recording
+        self.speed = speed
+        self.live = speed is not None
+
+    async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
+        """The description, then the blocks."""
+        yield self.recording.info
+        pieces = self.recording.blocks()
+        began: float | None = None
+        # Reading a file or simulating a patient takes a while, so it happens off the event loop.
+        while (piece := await asyncio.to_thread(next, pieces, None)) is not None:
+            if began is None:
+                began = time.monotonic() - self._wall_s(piece.index)
+            for block in self._cut(piece):
+                await asyncio.sleep(max(0.0, began + self._wall_s(block.end) - time.monotonic()))
+                yield Block(block.index, block.samples, block.time, time.monotonic())
+
+    def _wall_s(self, index: int) -> float:
+        return index / self.recording.info.fs / self.speed if self.speed else 0.0
+
+    def _cut(self, piece: Block) -> Iterator[Block]:
+        info = self.recording.info
+        size = max(1, _MAX_BLOCK_VALUES // len(info.labels))
+        if self.speed:
+            size = ceil(min(size, _BLOCK_WALL_S * self.speed * info.fs))
+        for start in range(0, len(piece.samples), size):
+            taken = None if piece.time is None else piece.time + start / info.fs
+            yield Block(piece.index + start, piece.samples[start : start + size], taken)
