@@ -8,6 +8,7 @@ from streamrec.detection.features.base import Feature
 # kind -> "module:class". A module is imported when a config names its kind.
 KINDS = {
     "band_power": "power:BandPower",
+    "sustained_power": "sustained_power:SustainedPower",
     "line_length": "line_length:LineLength",
     "rqa": "recurrence:Recurrence",
     "permutation_entropy": "ordinal:PermutationEntropy",

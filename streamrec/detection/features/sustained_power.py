@@ -1,0 +1,38 @@
+"""The power that a signal keeps up without a break."""
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.errors import InputError
+from streamrec.reading import Floats, Mask
+from streamrec.ring import RingBuffer
+
+
+class SustainedPowerSettings(FeatureSettings):
+    """``part_s`` is the length of the parts that the window is cut into. ``filter_hz`` sets the band."""
+
+    part_s: PositiveFloat = 0.5
+
+
+class SustainedPower(Feature[SustainedPowerSettings]):
+    """The mean square of the window's quietest part.
+
+    Blinks, chewing, electrode pops and K-complexes are loud with pauses between; a seizure does not pause.
+    """
+
+    settings_type = SustainedPowerSettings
+
+    def __init__(self, settings: SustainedPowerSettings, fs: float, channels: int, hop_s: float) -> None:
+        super().__init__(settings, fs, channels, hop_s)
+        self._part = round(settings.part_s * fs)
+        if not 1 <= self._part <= self.window:
+            raise InputError(f"part_s must lie between one sample and window_s, not {settings.part_s:g} s.")
+        self._ring = RingBuffer(round(self.window / self._part) * self._part, channels)
+
+    def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:
+        self._ring.extend(samples)
+        if not self._ring.full:
+            return {}
+        parts = self._ring.last().reshape(-1, self._part, self.channels)
+        return {"": np.einsum("psc,psc->pc", parts, parts).min(axis=0) / self._part}
