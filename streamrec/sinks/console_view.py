@@ -1,0 +1,113 @@
+"""What the terminal shows: a line for each alert, and a table of monitors and streams."""
+
+from collections.abc import Mapping, Sequence
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from streamrec.alert import Alert
+from streamrec.status import MonitorStatus, StreamStatus
+from streamrec.text import printable
+
+NOTICE = "Research software, not a medical device. Pre-ictal warnings are experimental."
+
+# The most urgent first. The words carry the meaning where there is no colour.
+STATES = {
+    "ictal": ("ICTAL", "bold white on red"),
+    "no_signal": ("NO SIGNAL", "bold magenta"),
+    "unknown": ("UNKNOWN", "bold magenta"),
+    "preictal": ("PRE-ICTAL (experimental)", "bold yellow"),
+    "bad_signal": ("BAD SIGNAL", "magenta"),
+    "warming_up": ("warming up", "cyan"),
+    "normal": ("normal", "green"),
+}
+_KINDS = {
+    "ictal": STATES["ictal"],
+    "preictal": STATES["preictal"],
+    "signal_lost": ("SIGNAL LOST", "bold magenta"),
+    "signal_bad": STATES["bad_signal"],
+    "overload": ("OVERLOAD", "bold magenta"),
+}
+_MAX_NOTES = 6
+
+
+def stream_time(seconds: float) -> str:
+    """Hours, minutes and seconds.
+
+    >>> stream_time(3725.9)
+    '1:02:05'
+    """
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def alert_line(alert: Alert) -> Text:
+    """One alert, for the scrolling part of the terminal."""
+    words, style = _KINDS[alert.kind]
+    ending = "" if alert.phase == "start" else " interrupted" if alert.interrupted else " ended"
+    return Text.assemble(
+        (f"{printable(alert.time[11:19])}Z " if alert.time else "", "dim"),
+        (printable(alert.stream), "bold"),
+        f" at {stream_time(alert.t)}  ",
+        (words + ending, "" if ending else style),
+        f"  {printable(alert.message)}",
+    )
+
+
+def overview(monitors: Sequence[MonitorStatus], silent: Mapping[str, str], height: int) -> RenderableType:
+    """The streams in at most ``height`` lines. ``silent`` says why a monitor's word no longer counts."""
+    notes = [f"Monitor {name} {reason}." for name, reason in silent.items()]
+    for status in monitors:
+        if status.monitor not in silent:
+            notes += [f"{status.monitor}: {problem}" for problem in status.problems]
+    if len(notes) > _MAX_NOTES:
+        notes[_MAX_NOTES - 1 :] = [f"and {len(notes) - _MAX_NOTES + 1} more problems"]
+
+    rows = [
+        ("unknown" if status.monitor in silent else stream.state, status.monitor, stream)
+        for status in monitors
+        for stream in status.streams
+    ]
+    room = max(1, height - len(notes) - 6)
+    hidden = []
+    if len(rows) > room:
+        rows.sort(key=lambda row: list(STATES).index(row[0]))
+        rows, hidden = rows[:room], [state for state, _, _ in rows[room:]]
+
+    parts: list[RenderableType] = [Text()]
+    parts.append(_table(rows, len(monitors) > 1) if rows else Text("No stream has been reported yet."))
+    if hidden:
+        counts = ", ".join(f"{hidden.count(state)} {STATES[state][0]}" for state in dict.fromkeys(hidden))
+        parts.append(_line(f"and {len(hidden)} more: {counts}"))
+    parts += [_line(note, "bold magenta") for note in notes]
+    return Group(*parts, _line(NOTICE, "dim"))
+
+
+def _table(rows: Sequence[tuple[str, str, StreamStatus]], several_monitors: bool) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, expand=True, collapse_padding=True)
+    if several_monitors:
+        table.add_column("Monitor", no_wrap=True, max_width=18)
+    table.add_column("Stream", no_wrap=True, max_width=24)
+    table.add_column("State", no_wrap=True)
+    table.add_column("Time", no_wrap=True, justify="right")
+    table.add_column("Lag", no_wrap=True, justify="right")
+    # With few streams there is room for the whole reason.
+    table.add_column("Detail", no_wrap=len(rows) > 3, ratio=1)
+    for state, monitor, stream in rows:
+        layout = f"{stream.channels} channel{'s' * (stream.channels != 1)} at {stream.fs or 0:g} Hz"
+        detail = "" if state == "unknown" else stream.detail or (layout if stream.fs else "")
+        cells = [
+            Text(printable(stream.name)),
+            Text.assemble(STATES[state]),
+            Text(stream_time(stream.t)),
+            Text(f"{stream.lag_s:.1f} s"),
+            Text(printable(detail)),
+        ]
+        table.add_row(*[Text(printable(monitor))] * several_monitors, *cells)
+    return table
+
+
+def _line(text: str, style: str = "") -> Text:
+    return Text(printable(text), style, no_wrap=True, overflow="ellipsis")
