@@ -1,0 +1,1 @@
+"""The three papers' experiments, rerun. ``python -m simulators.experiments --help`` says how."""
