@@ -1,0 +1,78 @@
+"""Checks of the arguments that the measures share."""
+
+from collections.abc import Collection
+from math import isfinite
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamrec.errors import InputError, suggest
+
+
+def as_series(
+    x: ArrayLike, name: str = "x", *, multivariate: bool = False, finite: bool = True
+) -> NDArray[np.float64]:
+    """``x`` as a writable, C-contiguous float64 array, which may share memory with ``x``.
+
+    Args:
+        x: Any array-like of real numbers. Masked entries count as NaN.
+        name: What the error calls it.
+        multivariate: Whether samples by channels is accepted beside one series. The shape is kept.
+        finite: Whether NaN and infinity are refused.
+    """
+    try:
+        if np.iscomplexobj(x):
+            raise TypeError("it is complex")
+        if isinstance(x, np.ma.MaskedArray):
+            x = x.astype(np.float64).filled(np.nan)
+        series = np.require(x, np.float64, "CWE")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers ({error}).") from None
+    if series.ndim != 1 and not (multivariate and series.ndim == 2 and series.shape[1]):
+        wanted = "one series, or samples by channels" if multivariate else "one series (one channel)"
+        raise InputError(f"{name} must be {wanted}, but its shape is {series.shape}.")
+    if finite and not np.isfinite(series).all():
+        first = np.argwhere(~np.isfinite(series))[0, 0]
+        raise InputError(
+            f"{name} holds NaN or infinity, first at sample {first}. Cut those samples out or fill them."
+        )
+    return series
+
+
+def whole_number(value: object, name: str, *, minimum: int, maximum: int = 2**31 - 1) -> int:
+    """``value`` as an int from ``minimum`` to ``maximum``. A float such as 3.0 is accepted."""
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {value}.")
+    if not value <= maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {value}.")
+    return int(float(value))
+
+
+def positive_int(value: object, name: str) -> int:
+    """``value`` as an int of at least 1."""
+    return whole_number(value, name, minimum=1)
+
+
+def finite_number(value: object, name: str) -> float:
+    """``value`` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive_number(value: object, name: str) -> float:
+    """``value`` as a finite float above 0."""
+    number = finite_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be above 0, not {value}.")
+    return number
+
+
+def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    """``value``, if it is among ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), choices)}")
+    return value
