@@ -1,0 +1,36 @@
+"""The event loop that the transports need, and its clean end on Ctrl-C or SIGTERM."""
+
+import asyncio
+import signal
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def new_loop() -> asyncio.AbstractEventLoop:
+    """A loop with ``add_reader``. aiomqtt needs that, and the default loop on Windows lacks it."""
+    return asyncio.SelectorEventLoop()
+
+
+def run(work: Coroutine[Any, Any, T]) -> T | None:
+    """Run ``work`` from the main thread. Ctrl-C or SIGTERM cancels it, and the result is then None."""
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(_until_signalled(work))
+
+
+async def _until_signalled(work: Coroutine[Any, Any, T]) -> T | None:
+    loop = asyncio.get_running_loop()
+    task = loop.create_task(work)
+    before = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        # Python runs a handler only once the main thread wakes, and another thread may get the signal.
+        while not task.done():
+            await asyncio.wait([task], timeout=0.25)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    return None if task.cancelled() else task.result()
