@@ -1,0 +1,104 @@
+"""The complexity of the recurrence structure of a trailing window."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.errors import InputError
+from streamrec.measures.segmentation import Utility
+from streamrec.measures.structure import Embedding, recurrence_structure
+from streamrec.reading import Floats, Mask
+from streamrec.ring import RingBuffer
+
+_OUTPUTS = ("alphabet_size", "words", "lempel_ziv")
+
+
+class StructureSettings(FeatureSettings):
+    """``every_s`` is the time between two results. The other keys are those of ``recurrence_structure``."""
+
+    window_s: float = Field(default=30.0, gt=0, le=600)
+    every_s: float = Field(default=2.0, gt=0, le=600)
+    embedding: Embedding = "spectrogram"
+    utility: Utility = "entropy"
+    resolution_hz: PositiveFloat = 1.0
+    state_hop_s: float | None = Field(default=None, gt=0, le=600)
+    dim: PositiveInt | None = None
+    delay_s: float | None = Field(default=None, gt=0, le=600)
+
+    @model_validator(mode="after")
+    def _delay_keys_belong(self) -> Self:
+        if self.embedding != "delay" and (self.dim or self.delay_s):
+            raise ValueError(f'a {self.embedding} has no dim or delay_s. They go with embedding = "delay"')
+        return self
+
+    def outputs(self) -> tuple[str, ...]:
+        return _OUTPUTS
+
+
+class Structure(Feature[StructureSettings]):
+    """Alphabet size, number of words and Lempel-Ziv complexity, worked out on a thread of their own.
+
+    Every ``every_s`` the window goes to the thread, and the result for the one before is published.
+    The stream's time alone decides which step shows which result. A step waits only where the thread
+    has not finished in ``every_s``.
+    """
+
+    settings_type = StructureSettings
+
+    def __init__(self, settings: StructureSettings, fs: float, channels: int, hop_s: float) -> None:
+        super().__init__(settings, fs, channels, hop_s)
+        self._analyse = partial(
+            recurrence_structure,
+            fs=fs,
+            resolution=settings.resolution_hz,
+            embedding=settings.embedding,
+            utility=settings.utility,
+            hop=settings.state_hop_s and max(1, round(settings.state_hop_s * fs)),
+            dim=settings.dim,
+            delay=settings.delay_s and max(1, round(settings.delay_s * fs)),
+        )
+        # A trial refuses what cannot work at this rate, and compiles the kernels, before the stream starts.
+        try:
+            self._analyse(np.random.default_rng(0).normal(size=self.window))
+        except InputError as error:
+            raise InputError(f"In a window of {settings.window_s:g} s at {fs:g} Hz: {error}") from None
+        self._ring = RingBuffer(self.window, channels)
+        self._every = max(1, round(settings.every_s / hop_s))
+        self._steps = 0
+        # The thread starts with the first window, and ends when this object is dropped.
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix="structure")
+        self._pending: Future[Floats] | None = None
+        self._pending_usable = np.zeros(channels, dtype=np.bool_)
+        self._published: Floats | None = None
+
+    def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:
+        self._ring.extend(samples)
+        if not self._ring.full:
+            return {}
+        # A result from before a fault must not come back after it.
+        self._pending_usable &= usable
+        if self._steps % self._every == 0:
+            if self._pending is not None:
+                self._published = np.where(self._pending_usable, self._pending.result(), np.nan)
+            self._pending_usable = usable.copy()
+            self._pending = self._worker.submit(self._measure, self._ring.last().T.copy(), usable.copy())
+        self._steps += 1
+        if self._published is None:
+            return {}
+        self._published = np.where(usable, self._published, np.nan)
+        return dict(zip(_OUTPUTS, self._published, strict=True))
+
+    def _measure(self, windows: Floats, usable: Mask) -> Floats:
+        values = np.full((len(_OUTPUTS), len(windows)), np.nan)
+        for channel in np.flatnonzero(usable):
+            try:
+                found = self._analyse(windows[channel])
+            except InputError:
+                # The settings have passed their trial, so this window has no embedding: it is constant.
+                continue
+            values[:, channel] = [getattr(found, output) for output in _OUTPUTS]
+        return values
