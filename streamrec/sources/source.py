@@ -14,6 +14,7 @@ class Source(ABC):
         name: What alerts call the stream.
         live: False for a recording played as fast as it is taken: it waits, and is never overloaded.
         counters: What the transport saw go wrong, by name: ``malformed``, ``dropped_blocks``.
+        problem: Why no samples come although the connection stands; empty where all is well.
     """
 
     live = True
@@ -21,6 +22,7 @@ class Source(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.counters: Counter[str] = Counter()
+        self.problem = ""
 
     @abstractmethod
     def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
