@@ -1,0 +1,133 @@
+"""``streamrec monitor``."""
+
+import logging
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamrec.cli.options import (
+    ChannelsOption,
+    ConfigOption,
+    FsOption,
+    SensitivityOption,
+    UnitOption,
+    channel_list,
+)
+from streamrec.errors import InputError
+
+if TYPE_CHECKING:
+    from streamrec.sinks.sink import Sink
+    from streamrec.web.dashboard import Dashboard
+
+log = logging.getLogger(__name__)
+
+WEB_ADDRESS = "127.0.0.1:8750"
+
+
+def monitor(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SOURCE...",
+            help="lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://SCENARIO or a file. "
+            "Not needed where the config lists [[streams]].",
+        ),
+    ] = None,
+    config: ConfigOption = "scalp",
+    alerts: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SINK",
+            help="Send alerts here too: a .jsonl file, mqtt://, lsl:// or http(s)://. May be repeated.",
+        ),
+    ] = None,
+    sensitivity: SensitivityOption = None,
+    channels: ChannelsOption = None,
+    fs: FsOption = None,
+    unit: UnitOption = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Play files and sim:// at X times real time; inf for no pauses."),
+    ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            help="The monitor's name, for subscribers and for its state. By default, from its sources."
+        ),
+    ] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the signal here, with alerts as annotations.")
+    ] = None,
+    record_events: Annotated[
+        bool, typer.Option("--record-events", help="With --record, keep only the signal around alerts.")
+    ] = False,
+    web: Annotated[bool, typer.Option("--web", help="Serve the dashboard.")] = False,
+    web_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help=f"Serve the dashboard here, not at {WEB_ADDRESS}.")
+    ] = None,
+) -> None:
+    """Watch live EEG and raise alerts. Waits for a source that is not there yet."""
+    from streamrec.monitor import process
+
+    if record_events and record is None:
+        raise InputError("--record-events needs a folder to record in. Add --record DIR.")
+    with process.starting_up():
+        from streamrec.monitor.compiling import prepare_kernels
+        from streamrec.monitor.identity import claim
+        from streamrec.monitor.supervisor import Monitor
+        from streamrec.monitor.ward import absolute, open_ward
+
+        sources = sources or []
+        wanted = channel_list(channels)
+        beds = open_ward(
+            sources, config, sensitivity=sensitivity, channels=wanted, fs=fs, unit=unit, speed=speed
+        )
+        # A ward keeps its name, and so its state, when a stream is added to its config.
+        name, journal = claim(
+            name, map(absolute, sources if len(beds) == len(sources) else [*sources, config])
+        )
+        with closing(journal):
+            address = web_address or (WEB_ADDRESS if web else None)
+            sinks, dashboard = _sinks(alerts or [], name, record, record_events, address)
+            prepare_kernels(bed.config for bed in beds)
+
+            def ready() -> None:
+                if dashboard:
+                    log.info("Dashboard: %s", dashboard.url)
+                names = [bed.source.name for bed in beds]
+                watched = ", ".join(names) if len(names) <= 4 else f"{len(names)} sources"
+                log.info(
+                    "Monitor %s is ready and watches %s. Research software, not a medical device.",
+                    name,
+                    watched,
+                )
+
+            running = Monitor(name, beds, sinks, journal)
+            process.run(running, ready)
+    if running.failures:
+        raise InputError(" ".join(running.failures))
+
+
+def _sinks(
+    uris: list[str], name: str, record: Path | None, events_only: bool, address: str | None
+) -> tuple[list["Sink"], "Dashboard | None"]:
+    from streamrec.monitor.identity import folder_of
+    from streamrec.sinks.console import Console
+
+    sinks: list[Sink] = []
+    recorder = dashboard = None
+    if uris:
+        from streamrec.sinks.registry import open_sink
+
+        sinks += [open_sink(uri, monitor=name) for uri in dict.fromkeys(uris)]
+    if record is not None:
+        from streamrec.sinks.recorder import Recorder
+
+        sinks.append(recorder := Recorder(record, events_only=events_only))
+    if address is not None:
+        from streamrec.web.dashboard import Dashboard
+
+        sinks.append(dashboard := Dashboard(address, state=folder_of(name), recorder=recorder))
+    return [*sinks, Console()], dashboard

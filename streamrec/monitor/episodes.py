@@ -1,0 +1,109 @@
+"""The open episodes of one stream, and those that the monitor raises itself."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from streamrec.alert import Alert, Evidence, Kind, iso_time
+
+OVERLOAD_LAG_S = 5.0
+_CALM_LAG_S = 1.0
+_CALM_FOR_S = 3.0
+
+
+class Episodes:
+    """Passes one stream's alerts on, and knows which episodes are open, whoever opened them.
+
+    The monitor's own are known by their kind: at most one of each is open.
+    """
+
+    def __init__(self, stream: str, emit: Callable[[Alert], None]) -> None:
+        self._stream, self._emit = stream, emit
+        self._detected: dict[str, Alert] = {}
+        self._own: dict[Kind, Alert] = {}
+
+    def pass_on(self, alerts: Iterable[Alert]) -> None:
+        """Emit what the detector decided."""
+        for alert in alerts:
+            if alert.phase == "start":
+                self._detected[alert.episode] = alert
+            else:
+                self._detected.pop(alert.episode, None)
+            self._emit(alert)
+
+    def own(self, kind: Kind) -> Alert | None:
+        """The start of the monitor's own open episode of ``kind``."""
+        return self._own.get(kind)
+
+    def begin(self, kind: Kind, *, t: float, onset: float, message: str, **details: Any) -> None:
+        """Open an episode, unless one of ``kind`` is open."""
+        if kind not in self._own:
+            details.update(message=message, time=iso_time(time.time()))
+            run = uuid.uuid4().hex
+            self._own[kind] = Alert.start(
+                run=run, stream=self._stream, kind=kind, t=t, onset=onset, **details
+            )
+            self._emit(self._own[kind])
+
+    def end(self, kind: Kind, *, t: float, message: str, **details: Any) -> None:
+        """Close the episode of ``kind``, if one is open."""
+        if start := self._own.pop(kind, None):
+            self._close(start, t, message, **details)
+
+    def interrupt_detected(self, t: float, reason: str, *, at: float | None = None) -> None:
+        """Close the episodes of a detector that is given up, at the Unix time ``at`` or now."""
+        starts, self._detected = self._detected, {}
+        for start in starts.values():
+            self._close(start, t, reason, interrupted=True, at=at)
+
+    def interrupt_own(self, t: float, reason: str) -> None:
+        """Close the monitor's own episodes."""
+        for kind in list(self._own):
+            self.end(kind, t=t, message=reason, interrupted=True)
+
+    def _close(self, start: Alert, t: float, message: str, at: float | None = None, **details: Any) -> None:
+        stamp = iso_time(time.time() if at is None else at)
+        self._emit(start.end(max(t, start.t), message=message, time=stamp, **details))
+
+
+class Overload:
+    """Raises ``overload`` when the detector lags or samples are dropped, and ends it with the count."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self._episodes = episodes
+        self._before = self._dropped = (0, 0)
+        self._worst_lag_s = self._strained_at = 0.0
+
+    def update(self, now: float, t: float, lag_s: float, dropped: tuple[int, int]) -> None:
+        """``dropped``: the samples that the backlog, and the blocks that the source, has dropped in all."""
+        dropping = dropped != self._dropped
+        if not self._episodes.own("overload"):
+            self._before, self._worst_lag_s = self._dropped, 0.0
+        self._dropped, self._worst_lag_s = dropped, max(lag_s, self._worst_lag_s)
+        if dropping or lag_s > _CALM_LAG_S:
+            self._strained_at = now
+        if dropping or lag_s > OVERLOAD_LAG_S:
+            message = f"The monitor cannot keep up, and is {lag_s:.1f} s behind. {self._loss()}"
+            self._episodes.begin("overload", t=t, onset=t, message=message, evidence=self._evidence())
+        elif now - self._strained_at >= _CALM_FOR_S:
+            self.end(t, "The monitor has caught up.")
+
+    def end(self, t: float, reason: str, *, interrupted: bool = False) -> None:
+        """Close the episode, if one is open."""
+        if self._episodes.own("overload"):
+            details = {"evidence": self._evidence(), "interrupted": interrupted}
+            self._episodes.end("overload", t=t, message=f"{reason} {self._loss()}", **details)
+
+    def _counts(self) -> tuple[int, int]:
+        return self._dropped[0] - self._before[0], self._dropped[1] - self._before[1]
+
+    def _evidence(self) -> tuple[Evidence, ...]:
+        samples, blocks = self._counts()
+        lag = Evidence("lag_s", self._worst_lag_s, OVERLOAD_LAG_S)
+        return lag, Evidence("dropped_samples", samples), Evidence("dropped_blocks", blocks)
+
+    def _loss(self) -> str:
+        counts = zip(self._counts(), ("samples", "blocks"), strict=True)
+        lost = " and ".join(f"{count:,} {unit}" for count, unit in counts if count)
+        return f"Dropped: {lost}." if lost else "Nothing was dropped."

@@ -1,0 +1,64 @@
+"""A monitor as a process: its signals, its event loop and its standard streams."""
+
+import asyncio
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr
+from types import FrameType
+from typing import TYPE_CHECKING, TextIO, cast
+
+from streamrec.event_loop import new_loop
+from streamrec.sinks.pipe import Pipe
+
+if TYPE_CHECKING:
+    from streamrec.monitor.supervisor import Monitor
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# The event loop waits this long for the GIL after each of its system calls while a detector holds it.
+_SWITCH_INTERVAL_S = 0.001
+
+
+@contextmanager
+def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    before = [signal.signal(number, handler) for number in _SIGNALS]
+    try:
+        yield
+    finally:
+        for number, old in zip(_SIGNALS, before, strict=True):
+            signal.signal(number, old)
+
+
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Leave at once on Ctrl-C or SIGTERM, as nothing needs closing yet.
+
+    A ``KeyboardInterrupt`` would be swallowed where it strikes inside the compiler's callbacks.
+    """
+    with _handling_signals(lambda number, frame: os._exit(0)):
+        yield
+
+
+def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
+    """Run ``monitor`` until it ends or is told to. A second Ctrl-C does not wait for the sinks."""
+    # What start-up made stays for good. Without this, each full collection stalls every stream for 0.1 s.
+    gc.freeze()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    log_pipe = Pipe(sys.stderr)
+    runner = asyncio.Runner(loop_factory=new_loop)
+    loop = runner.get_loop()
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGINT and monitor.stopping.is_set():
+            os._exit(128 + number)
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(monitor.stopping.set)
+
+    with _handling_signals(stop), redirect_stderr(cast(TextIO, log_pipe)):
+        try:
+            with runner:
+                runner.run(monitor.run(ready))
+        finally:
+            log_pipe.drain(1.0)

@@ -1,0 +1,65 @@
+"""A wildcard or query: it adds streams as they appear, and speaks up while it can find none."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import aclosing
+
+from streamrec.alert import Alert, Evidence
+from streamrec.detection.detector import LOST_AFTER_S
+from streamrec.monitor.episodes import Episodes
+from streamrec.monitor.tasks import cancel, supervise
+from streamrec.sources.source import Source, SourceFinder
+from streamrec.status import StreamStatus
+
+
+class Search:
+    """Hands each source of ``finder`` to ``found``.
+
+    While nothing has been found, or the finder is cut off, the search shows as a stream without signal,
+    under the finder's name.
+    """
+
+    def __init__(
+        self, finder: SourceFinder, found: Callable[[Source], None], emit: Callable[[Alert], None]
+    ) -> None:
+        self.name = finder.name
+        self._finder, self._found = finder, found
+        self._episodes = Episodes(finder.name, emit)
+        self._empty = True
+        self._failure, self._failed_at = "", 0.0
+        self._well_at = time.monotonic()
+        self._task = asyncio.create_task(supervise(self._find, self._report))
+
+    def tick(self, now: float) -> None:
+        """Hold the search against the clock."""
+        if now - self._failed_at > LOST_AFTER_S:
+            self._failure = ""
+        if not (problem := self._problem()):
+            self._well_at = now
+            self._episodes.end("signal_lost", t=0.0, message="Streams can be found.")
+        elif now - self._well_at >= LOST_AFTER_S and not self._episodes.own("signal_lost"):
+            evidence = (Evidence("silence_s", now - self._well_at, LOST_AFTER_S),)
+            self._episodes.begin("signal_lost", t=0.0, onset=0.0, message=problem, evidence=evidence)
+
+    def status(self) -> StreamStatus | None:
+        """Why streams may be missing; None where all is well."""
+        problem = self._problem()
+        return StreamStatus(name=self.name, state="no_signal", detail=problem) if problem else None
+
+    async def stop(self, reason: str) -> None:
+        """End the search."""
+        await cancel([self._task])
+        self._episodes.interrupt_own(0.0, reason)
+
+    def _problem(self) -> str:
+        return self._failure or self._finder.problem or ("No stream has been found." if self._empty else "")
+
+    def _report(self, reason: str) -> None:
+        self._failure, self._failed_at = f"The search for streams failed. {reason}", time.monotonic()
+
+    async def _find(self) -> None:
+        async with aclosing(self._finder.find()) as sources:
+            async for source in sources:
+                self._empty = False
+                self._found(source)

@@ -1,0 +1,132 @@
+"""The monitor: every stream, every sink, and the clock that they are held against."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from functools import partial
+
+from streamrec.alert import iso_time
+from streamrec.detection.settings import Config
+from streamrec.monitor.dispatch import Dispatcher
+from streamrec.monitor.journal import Journal
+from streamrec.monitor.search import Search
+from streamrec.monitor.tasks import cancel, supervise, wait_for
+from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
+from streamrec.monitor.watch import Watch
+from streamrec.sinks.sink import Sink
+from streamrec.sources.source import Source, SourceFinder
+from streamrec.status import MonitorStatus
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.1
+_HEARTBEAT_S = 1.0
+# Threads beyond the cores, so that streams with slow steps cannot take them all.
+_SPARE_THREADS = 2
+_STOPPED = "The monitor was stopped."
+
+
+class Monitor:
+    """Watches ``beds`` and reports to ``sinks``, as the monitor called ``name``.
+
+    Attributes:
+        stopping: Set it to end ``run``.
+    """
+
+    def __init__(self, name: str, beds: Sequence[Bed], sinks: Sequence[Sink], journal: Journal) -> None:
+        self.name = name
+        self.stopping = asyncio.Event()
+        self._beds, self._sinks, self._journal = beds, sinks, journal
+        self._watches: dict[str, Watch] = {}
+        self._searches: list[Search] = []
+        self._refused = 0
+        self._fault = ""
+        self._dispatcher: Dispatcher
+        self._pool: ThreadPoolExecutor
+
+    @property
+    def failures(self) -> list[str]:
+        """Why recordings could not be read to their end."""
+        return [f"{watch.name}: {watch.failure}" for watch in self._watches.values() if watch.failure]
+
+    async def run(self, ready: Callable[[], None] = lambda: None) -> None:
+        """Monitor until ``stopping`` is set or every source has ended, then close episodes and sinks."""
+        async with AsyncExitStack() as opened:
+            for sink in self._sinks:
+                await sink.open()
+                opened.push_async_callback(sink.close)
+            opened.pop_all()
+        self._dispatcher = Dispatcher(self._sinks, self._journal)
+        self._pool = ThreadPoolExecutor((os.cpu_count() or 1) + _SPARE_THREADS, "streamrec-detector")
+        for bed in self._beds:
+            if isinstance(bed.source, SourceFinder):
+                found = partial(self._admit, config=bed.config)
+                self._searches.append(Search(bed.source, found, self._dispatcher.alert))
+            else:
+                self._watch(bed.source, bed.config)
+        ticking = asyncio.create_task(supervise(self._tick, self._report))
+        try:
+            ready()
+            await self.stopping.wait()
+        finally:
+            await cancel([ticking])
+            await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
+            await asyncio.gather(*(watch.stop(_STOPPED) for watch in self._watches.values()))
+            await self._dispatcher.close(self.status(online=False))
+            self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def status(self, *, online: bool = True) -> MonitorStatus:
+        """How the running monitor is doing."""
+        now = time.monotonic()
+        streams = [watch.status(now) for watch in self._watches.values()]
+        streams += filter(None, (search.status() for search in self._searches))
+        if not online:
+            streams = [s.model_copy(update={"state": "no_signal", "detail": _STOPPED}) for s in streams]
+        problems = [self._fault, *self._dispatcher.problems(now)]
+        if self._refused:
+            problems.append(f"{self._refused} streams beyond the limit of {MAX_STREAMS} are not watched.")
+        return MonitorStatus(
+            monitor=self.name,
+            online=online,
+            time=iso_time(time.time()),
+            streams=tuple(streams),
+            problems=tuple(filter(None, problems)),
+        )
+
+    def _watch(self, source: Source, config: Config) -> None:
+        self._watches[source.name] = Watch(source, config, self._dispatcher, self._pool)
+
+    def _admit(self, source: Source, config: Config) -> None:
+        if len(self._watches) >= MAX_STREAMS:
+            if not self._refused:
+                log.error("%s is not watched: one monitor takes %d streams.", source.name, MAX_STREAMS)
+            self._refused += 1
+            return
+        source.name = free_name(source.name, {*self._watches, *(search.name for search in self._searches)})
+        log.info("Found the stream %s.", source.name)
+        self._watch(source, config)
+
+    def _report(self, reason: str) -> None:
+        self._fault = f"The check for silent streams failed and was started again. {reason}"
+
+    async def _tick(self) -> None:
+        told: list[str] = []
+        due = 0.0
+        while self._searches or not all(watch.finished for watch in self._watches.values()):
+            now = time.monotonic()
+            for search in self._searches:
+                search.tick(now)
+            for watch in self._watches.values():
+                watch.tick(now)
+            states: list[str] = [watch.state for watch in self._watches.values()]
+            if now >= due or states != told:
+                self._dispatcher.status(self.status())
+                told, due = states, now + _HEARTBEAT_S - _TICK_S / 2
+            await wait_for(self.stopping, _TICK_S)
+            if self.stopping.is_set():
+                return
+        self.stopping.set()

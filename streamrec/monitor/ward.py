@@ -1,0 +1,128 @@
+"""What a monitor is to watch: sources with their configs, under names of their own."""
+
+import logging
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import count
+from math import inf
+from pathlib import Path
+
+from streamrec.detection.detector import Detector
+from streamrec.detection.settings import Config, StreamSettings, load_config
+from streamrec.errors import InputError
+from streamrec.sources.playback import Playback
+from streamrec.sources.source import Source, SourceFinder
+
+log = logging.getLogger(__name__)
+
+MAX_STREAMS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Bed:
+    """A source, or a finder of sources, and the config that applies."""
+
+    source: Source | SourceFinder
+    config: Config
+
+
+def open_ward(
+    sources: Sequence[str],
+    config: str = "scalp",
+    *,
+    sensitivity: float | None = None,
+    channels: Sequence[str] | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    speed: float | None = None,
+) -> list[Bed]:
+    """The beds of ``sources`` and of the ``[[streams]]`` in ``config``. Nothing is connected to yet.
+
+    ``fs``, ``unit`` and ``speed`` apply to recordings. ``speed`` is 1 by default, and may be infinite.
+    """
+    load = cache(lambda name: load_config(name, sensitivity=sensitivity))
+    if "" in sources:
+        raise InputError("A source is empty. Give lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://demo or a file.")
+    entries = [*(StreamSettings(source=source) for source in sources), *load(config).streams]
+    if not entries:
+        raise InputError(
+            "There is nothing to monitor. Give a source (lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://demo "
+            "or a file), or a config that lists [[streams]]."
+        )
+    if len(entries) > MAX_STREAMS:
+        raise InputError(f"One monitor takes {MAX_STREAMS} streams, not {len(entries)}. Start several.")
+    beds = [
+        Bed(_open(entry, entry.channels or channels, fs, unit, speed), load(entry.config or config))
+        for entry in entries
+    ]
+    recordings = [(bed.source.recording, bed.config) for bed in beds if isinstance(bed.source, Playback)]
+    if not recordings and (fs, unit, speed) != (None, None, None):
+        raise InputError("--fs, --unit and --speed apply to files and sim://. A live stream states its own.")
+    for recording, settings in recordings:
+        try:
+            Detector(recording.info.fs, recording.info.labels, settings)
+        except InputError as error:
+            raise InputError(f"{recording.info.name}: {error}") from None
+    _name_apart(entries, beds)
+    return beds
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """``name``, numbered where it is taken.
+
+    >>> free_name("bed", {"bed", "bed-2"})
+    'bed-3'
+    """
+    return next(new for n in count(1) if (new := name if n == 1 else f"{name}-{n}") not in taken)
+
+
+def absolute(source: str) -> str:
+    """``source`` in a spelling that does not depend on the working folder."""
+    return source if "://" in source else str(Path(source).expanduser().absolute())
+
+
+def _open(
+    entry: StreamSettings,
+    channels: Sequence[str] | None,
+    fs: float | None,
+    unit: str | None,
+    speed: float | None,
+) -> Source | SourceFinder:
+    # Each kind of source brings libraries that take a while to import.
+    if "://" in entry.source and not entry.source.lower().startswith("sim://"):
+        from streamrec.sources.live import open_live
+
+        return open_live(entry.source, name=entry.name, channels=channels)
+    from streamrec.sources.files import open_recording
+
+    recording = open_recording(entry.source, channels=channels, fs=fs, unit=unit)
+    name = entry.name or recording.info.name
+    for note in recording.notes:
+        log.warning("%s: %s", name, note)
+    if recording.skipped:
+        log.info("%s: left out: %s", name, ", ".join(f"{s.label} ({s.reason})" for s in recording.skipped))
+    return Playback(recording, speed=None if speed == inf else 1.0 if speed is None else speed, name=name)
+
+
+def _name_apart(entries: Sequence[StreamSettings], beds: Sequence[Bed]) -> None:
+    taken: set[str] = set()
+    for entry in entries:
+        if entry.name in taken:
+            raise InputError(f"Two streams are named {entry.name!r}. Give each its own name.")
+        if entry.name:
+            taken.add(entry.name)
+    seen: set[tuple[object, ...]] = set()
+    for entry, bed in zip(entries, beds, strict=True):
+        if entry.name:
+            continue
+        name = bed.source.name
+        if (key := (absolute(entry.source), entry.config, entry.channels)) in seen:
+            raise InputError(
+                f"The source {name!r} is given twice. Give it once, or name each in [[streams]]."
+            )
+        seen.add(key)
+        bed.source.name = free_name(name, taken)
+        taken.add(bed.source.name)
+        if bed.source.name != name:
+            log.warning("Two sources are called %s. Alerts call the later one %s.", name, bed.source.name)
