@@ -1,47 +1,117 @@
 """Recurrence quantification of each channel."""
 
-from dataclasses import astuple, fields
-from typing import Literal
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.measures.rqa import RQAResult, rqa
+from streamrec.errors import InputError
+from streamrec.measures.recurrence_engine import MEASURES, Engine, check_options, pairs_wanted
+from streamrec.measures.rqa import entropies
 from streamrec.reading import Floats, Mask
 from streamrec.ring import RingBuffer
 
+_ENTROPIES = ("l_entropy", "v_entropy", "w_entropy")
+_THREADED_STATES = 1000  # Below this, handing work to a thread takes about as long as doing it.
+_MAX_BYTES = 2**31
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """One pool for all streams of a process. A forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="streamrec-rqa")
+
 
 class RecurrenceSettings(FeatureSettings):
-    """The keys of a measure of kind ``rqa``."""
+    """The keys of a measure of kind ``rqa``. Those not listed are the arguments of ``rqa``.
 
-    dim: int = Field(default=3, ge=1)
-    delay_s: float = Field(default=0.03, gt=0)
+    Attributes:
+        delay_s: The embedding delay, rounded to whole samples and at least one.
+        entropy: Whether to give the entropies of the line lengths too.
+    """
+
+    dim: int = Field(default=3, ge=1, le=1000)
+    delay_s: float = Field(default=0.03, gt=0, le=600)
     recurrence_rate: float | None = Field(default=None, gt=0, le=1)
     threshold: float | None = Field(default=None, ge=0)
     lmin: int = Field(default=2, ge=1)
     vmin: int = Field(default=2, ge=1)
     theiler: int = Field(default=1, ge=0)
     norm: Literal["euclidean", "maximum"] = "euclidean"
+    entropy: bool = False
+
+    @model_validator(mode="after")
+    def _rate_or_threshold(self) -> Self:
+        if self.recurrence_rate is not None and self.threshold is not None:
+            raise ValueError("give recurrence_rate or threshold, not both: each decides the other")
+        return self
 
     def outputs(self) -> tuple[str, ...]:
-        return tuple(field.name for field in fields(RQAResult))
+        return MEASURES + _ENTROPIES if self.entropy else MEASURES
 
 
 class Recurrence(Feature[RecurrenceSettings]):
-    """RQA of the trailing window of each channel."""
+    """RQA of each channel: one window a step, ending with the step's last sample."""
 
     settings_type = RecurrenceSettings
 
     def __init__(self, settings: RecurrenceSettings, fs: float, channels: int, hop_s: float) -> None:
         super().__init__(settings, fs, channels, hop_s)
+        self._options = options = check_options(
+            delay=max(1, round(settings.delay_s * fs)),
+            **settings.model_dump(
+                include={"dim", "recurrence_rate", "threshold", "lmin", "vmin", "theiler", "norm"}
+            ),
+        )
+        window = f"The window of {settings.window_s:g} s at {fs:g} Hz"
+        states = options.states(self.window, window)
+        if options.recurrence_rate is not None and not pairs_wanted(states, options.recurrence_rate):
+            raise InputError(
+                f"{window} holds {states} states, so the main diagonal alone reaches a recurrence rate "
+                f"of {options.recurrence_rate:g}. Raise window_s or recurrence_rate."
+            )
+        if (needed := channels * Engine.bytes_for(states)) > _MAX_BYTES:
+            raise InputError(
+                f"{window} needs {needed / 2**30:.1f} GiB for {channels} channels, and the limit is "
+                f"{_MAX_BYTES / 2**30:g} GiB. Lower window_s or rate_hz, or choose fewer channels."
+            )
+        shares = min(channels, _cores()) if states >= _THREADED_STATES else 1
+        edges = [channels * k // shares for k in range(shares + 1)]
+        self._shares = [
+            (Engine(options, self.window, channels=b - a), slice(a, b)) for a, b in pairwise(edges)
+        ]
         self._ring = RingBuffer(self.window, channels)
-        keys = {"dim", "recurrence_rate", "threshold", "lmin", "vmin", "theiler", "norm"}
-        self._options = settings.model_dump(include=keys) | {"delay": max(1, round(settings.delay_s * fs))}
+        self._of_lines = np.array([[name not in ("rr", "threshold")] for name in settings.outputs()])
 
     def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:
         self._ring.extend(samples)
         if not self._ring.full:
             return {}
-        values = np.array([astuple(rqa(x, **self._options)) for x in self._ring.last().T])
-        return dict(zip(self.settings.outputs(), values.T, strict=True))
+        own, *others = self._shares
+        pending = [_threads(os.getpid()).submit(self._measure, *s, len(samples), usable) for s in others]
+        values = self._measure(*own, len(samples), usable)
+        if pending:
+            values = np.hstack([values, *(future.result() for future in pending)])
+        if rate := self._options.recurrence_rate:
+            # Only tied distances overshoot a fixed rate this far: a flat stretch, not determinism.
+            values[self._of_lines & (values[0] > 2 * rate)] = np.nan
+        return dict(zip(self.settings.outputs(), values, strict=True))
+
+    def _measure(self, engine: Engine, channels: slice, shift: int, usable: Mask) -> Floats:
+        engine.advance(self._ring.last()[:, channels], shift, usable[channels])
+        values = engine.measures()
+        if not self.settings.entropy:
+            return values
+        more = np.full((len(_ENTROPIES), values.shape[1]), np.nan)
+        for channel in np.flatnonzero(np.isfinite(values[0])):
+            more[:, channel] = entropies(engine.histograms(channel), self._options)
+        return np.vstack([values, more])

@@ -1,0 +1,338 @@
+"""Kernels that keep a window's exact recurrence matrix, and its threshold, as the window slides.
+
+**Layout.** States are numbered by age, 0 the newest. Bit ``b`` of ``strips[c, i]`` is R(i, i + 64c + b):
+one triangle of the matrix, cut into strips of 64 diagonals. Coordinate ``k`` of state ``i`` is
+``series[offsets[k] + i]``.
+
+**The band.** The threshold of a fixed rate is an order statistic of all distances, but only the
+distances near it decide which. Given two bounds, a pair up to ``low`` is recurrent and a pair from
+``high`` is not; the few between are the band, kept with their distances. Counting tells whether the
+wanted rank lies in the band, and if so its exact value is selected there. A hop then costs the new
+states' pairs and a pass over the band. Where the rank leaves the band, a sample of pairs suggests new
+bounds. The sample decides how long that takes, and never the result.
+
+**The sieve.** Pairs are first measured in float32, 64 at a time. Only those that rounding or the band
+leaves in doubt are measured in float64.
+"""
+
+from math import inf, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
+from numpy import uint64
+from numpy.typing import NDArray
+
+from streamrec.measures.jit import kernel
+
+LARGEST = 1e300  # Beyond it a distance could overflow.
+
+# ``inside`` pairs are no farther apart than ``low``, and ``size`` are in the band.
+STATUS = np.dtype(
+    [("low", "f8"), ("high", "f8"), ("threshold", "f8"), ("inside", "i8"), ("size", "i8"), ("valid", "?")],
+    align=True,
+)
+
+_SPREAD = 3.0  # Half the band's width, in standard errors of the sample's quantile.
+_ALL = uint64(2**64 - 1)
+
+
+class _Window(NamedTuple):
+    series: NDArray[np.float64]
+    coarse: NDArray[np.float32]  # The series, centred and times ``scale``: within [-1, 1].
+    scale: float
+    offsets: NDArray[np.uint64]
+    euclidean: bool
+    strips: NDArray[np.uint64]
+    distances: NDArray[np.float64]  # Of the band...
+    pairs: NDArray[np.uint64]  # ...and its states, newer << 32 | older.
+    ties: NDArray[np.int64]  # Pairs exactly ``low`` apart, by older state. Counted, as they can be all.
+
+
+@intrinsic
+def _popcount(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _compare(typing: Any, coarse: Any, offsets: Any, euclidean: Any, i: Any, j: Any, a: Any, b: Any) -> Any:
+    """Two words: which of states ``j`` to ``j + 63`` are nearer to state ``i`` than ``a``, and than ``b``.
+
+    Euclidean distances are squared. This is LLVM's portable vector code, since no loop that numba
+    vectorises keeps 64 sums in registers and packs their comparisons into a word.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values, starts = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (0, 1))
+        lanes = ir.VectorType(ir.FloatType(), 64)
+
+        def call(name: str, *operands: Any) -> Any:
+            kind = ir.FunctionType(lanes, [lanes] * len(operands))
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v64f32")
+            return builder.call(function, operands)
+
+        def splat(value: Any) -> Any:
+            first = builder.insert_element(lanes(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
+
+        total = cgutils.alloca_once_value(builder, lanes(None))
+        with builder.if_else(args[2]) as branches:
+            for branch, squares in zip(branches, (True, False), strict=True):
+                with branch, cgutils.for_range(builder, starts.nitems) as loop:
+                    start = builder.gep(values.data, [builder.load(builder.gep(starts.data, [loop.index]))])
+                    others = builder.bitcast(builder.gep(start, [args[4]]), lanes.as_pointer())
+                    own = splat(builder.load(builder.gep(start, [args[3]])))
+                    step, so_far = builder.fsub(own, builder.load(others, align=4)), builder.load(total)
+                    if squares:
+                        builder.store(call("fmuladd", step, step, so_far), total)
+                    else:
+                        step = call("fabs", step)
+                        greater = builder.fcmp_ordered(">", step, so_far)
+                        builder.store(builder.select(greater, step, so_far), total)
+        masks = [builder.fcmp_ordered("<", builder.load(total), splat(bound)) for bound in args[5:]]
+        words = [builder.bitcast(mask, ir.IntType(64)) for mask in masks]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    index, bound = types.int64, types.float32
+    return types.UniTuple(types.uint64, 2)(coarse, offsets, euclidean, index, index, bound, bound), emit
+
+
+@kernel
+def _measure(w: _Window, pairs: NDArray[np.uint64], distances: NDArray[np.float64]) -> None:
+    """The float64 distance of each pair: the one definition of distance."""
+    series, offsets = w.series, w.offsets
+    for p in range(len(pairs)):
+        i, j = pairs[p] >> uint64(32), pairs[p] & uint64(0xFFFFFFFF)
+        total = 0.0
+        if w.euclidean:
+            for k in range(len(offsets)):
+                step = series[offsets[k] + i] - series[offsets[k] + j]
+                total += step * step
+            if 1e-250 < total < inf:
+                distances[p] = sqrt(total)
+                continue
+        # Squares that left float64's range are taken again, scaled by a power of two, which is exact.
+        scale = 2.0**-600 if total > 1 else 2.0**600
+        total = 0.0
+        for k in range(len(offsets)):
+            step = abs(series[offsets[k] + i] - series[offsets[k] + j])
+            total = total + (step * scale) * (step * scale) if w.euclidean else max(total, step)
+        distances[p] = sqrt(total) / scale if w.euclidean else total
+
+
+@kernel
+def _sieve(w: _Window, status: Any, rows: int) -> None:
+    """Enter every pair of the ``rows`` newest states in the matrix, the band and the counts."""
+    n, dim = len(w.ties), len(w.offsets)
+    low, high, threshold = status.low, status.high, status.threshold
+    # Twice the most that float32 moves a distance, through the samples and through the arithmetic.
+    absolute, relative = sqrt(dim) * 2.0**-23, (dim + 4) * 2.0**-23
+    inner = max(low * w.scale * (1 - relative) - absolute, 0.0)
+    outer = high * w.scale * (1 + relative) + absolute
+    if w.euclidean:
+        inner, outer = inner * inner, outer * outer
+    doubts, pairs, distances = np.empty(64, uint64), np.empty(4098, uint64), np.empty(4096)
+    inside, size = status.inside, status.size
+    for lag in range(0, n, 64):
+        strip = w.strips[lag >> 6]
+        for first in range(0, min(rows, n - lag), 64):
+            block = strip[first : min(first + 64, rows, n - lag)]
+            for r in range(len(block)):
+                i = first + r
+                near, maybe = _compare(w.coarse, w.offsets, w.euclidean, i, i + lag, inner, outer)
+                exists = _ALL >> uint64(max(i + lag + 64 - n, 0)) & ~uint64(lag == 0)
+                block[r] = near & exists
+                doubts[r] = maybe & ~near & exists
+                inside += _popcount(near & exists)
+            count = uint64(0)
+            for r in range(len(block)):
+                word, base = doubts[r], uint64((first + r) * (2**32 + 1) + lag)
+                end = count + uint64(_popcount(word))
+                while True:  # Two at a time, there or not, so that the branch is predictable.
+                    for _ in range(2):
+                        pairs[count] = base + trailing_zeros(word)
+                        word &= word - uint64(1)
+                        count += uint64(1)
+                    if not word:
+                        break
+                count = end
+            _measure(w, pairs[:count], distances)
+            for p in range(count):
+                distance, i, j = distances[p], pairs[p] >> uint64(32), pairs[p] & uint64(0xFFFFFFFF)
+                strip[i] |= uint64(distance <= threshold) << (j - i & uint64(63))
+                if distance <= low:
+                    inside += 1
+                    w.ties[j] += distance == low
+                elif distance < high:
+                    if size < len(w.pairs):
+                        w.pairs[size], w.distances[size] = pairs[p], distance
+                    size += 1
+    status.inside, status.size = inside, size
+
+
+@kernel
+def _age(w: _Window, status: Any, shift: int) -> None:
+    """Make every state ``shift`` older, and forget the pairs of those that leave the window."""
+    n, inside, threshold = len(w.ties), status.inside, status.threshold
+    for lag in range(0, n, 64):
+        strip = w.strips[lag >> 6, : n - lag]
+        kept = max(len(strip) - shift, 0)
+        for i in range(max(kept - 63, 0), len(strip)):
+            stays = _ALL >> uint64(64 - kept + i) if i < kept else uint64(0)
+            inside -= _popcount(strip[i] & ~stays)
+            strip[i] &= stays
+        for i in range(kept - 1, -1, -1):
+            strip[uint64(i + shift)] = strip[uint64(i)]
+    for j in range(n - 1, -1, -1):
+        w.ties[j] = w.ties[j - shift] if j >= shift else 0
+    size = uint64(0)
+    for p in range(status.size):
+        pair, distance = w.pairs[p] + uint64(shift * (2**32 + 1)), w.distances[p]
+        w.pairs[size], w.distances[size] = pair, distance
+        alive = pair & uint64(0xFFFFFFFF) < uint64(n)
+        size += uint64(alive)
+        inside += (distance <= threshold) & ~alive  # Its bit was taken off above, but it was not inside.
+    status.inside, status.size = inside, size
+
+
+@kernel
+def _select(distances: NDArray[np.float64], rank: int) -> float:
+    """``sorted(distances)[rank]``, by radix: floats that are not negative sort as their bits do."""
+    keys = distances.view(uint64)
+    while True:
+        least, most = _ALL, uint64(0)
+        for p in range(len(keys)):
+            least, most = min(least, keys[p]), max(most, keys[p])
+        if least == most:
+            return float(keys.view(np.float64)[0])
+        drop = uint64(0)
+        while most - least >> drop > uint64(min(len(keys) // 4 + 8, 2048)):
+            drop += uint64(1)
+        counts = np.zeros(np.int64(most - least >> drop) + 1, np.int64)
+        for p in range(len(keys)):
+            counts[keys[p] - least >> drop] += 1
+        chosen = 0
+        while rank >= counts[chosen]:
+            rank -= counts[chosen]
+            chosen += 1
+        kept, size = np.empty(counts[chosen], uint64), 0
+        for p in range(len(keys)):
+            if keys[p] - least >> drop == uint64(chosen):
+                kept[size] = keys[p]
+                size += 1
+        keys = kept
+
+
+@kernel
+def _settle(w: _Window, status: Any, rank: int) -> bool:
+    """Move the threshold to the ``rank``-th smallest distance, if that is ``low`` or in the band."""
+    rank -= status.inside
+    if status.size > len(w.pairs) or not -w.ties.sum() < rank <= status.size:
+        return False
+    threshold = _select(w.distances[: status.size], rank - 1) if rank > 0 else status.low
+    before = status.threshold
+    for p in range(status.size):
+        if (w.distances[p] <= before) != (w.distances[p] <= threshold):
+            i = w.pairs[p] >> uint64(32)
+            lag = (w.pairs[p] & uint64(0xFFFFFFFF)) - i
+            w.strips[lag >> uint64(6), i] ^= uint64(1) << (lag & uint64(63))
+    status.threshold = threshold
+    return True
+
+
+@kernel
+def _rebuild(w: _Window, status: Any, low: float, high: float) -> None:
+    status.low, status.high, status.threshold, status.inside, status.size = low, high, low, 0, 0
+    w.ties[:] = 0
+    _sieve(w, status, len(w.ties))
+
+
+@kernel
+def _search(w: _Window, status: Any, rank: int) -> None:
+    """Build the matrix anew. Each try that misses narrows [floor, ceiling), which holds the threshold."""
+    n = len(w.ties)
+    floor, ceiling, under_floor, under_ceiling = 0.0, inf, 0, n * (n - 1) // 2
+    pairs = np.empty(int(under_ceiling ** (2 / 3) / 2) + 16, uint64)
+    sample, random = np.empty(len(pairs)), uint64(1)
+    while True:
+        for p in range(len(pairs)):
+            random = random * uint64(6364136223846793005) + uint64(1442695040888963407)
+            i = (random >> uint64(40)) * uint64(n) >> uint64(24)
+            j = (random >> uint64(16) & uint64(0xFFFFFF)) * uint64(n - 1) >> uint64(24)
+            pairs[p] = i << uint64(32) | j + uint64(j >= i)
+        _measure(w, pairs, sample)
+        size = 0
+        for p in range(len(sample)):
+            sample[size] = sample[p]
+            size += floor <= sample[p] < ceiling
+        share = (rank - under_floor) / (under_ceiling - under_floor)
+        margin = _SPREAD * sqrt(size * share * (1 - share)) + 1
+        first, last = int(size * share - margin), int(size * share + margin)
+        low = _select(sample[:size], first) if first > 0 else floor
+        high = _select(sample[:size], last) if last < size else ceiling
+        _rebuild(w, status, low, high)
+        if _settle(w, status, rank):
+            return
+        past_low = np.nextafter(low, inf)
+        for cut, under in (
+            (low, status.inside - w.ties.sum()),
+            (past_low, status.inside),
+            (max(high, past_low), status.inside + status.size),
+        ):
+            if under < rank:
+                floor, under_floor = cut, under
+            elif cut < ceiling:
+                ceiling, under_ceiling = cut, under
+
+
+@kernel
+def advance(
+    windows: NDArray[np.float64],
+    usable: NDArray[np.bool_],
+    shift: int,
+    offsets: NDArray[np.uint64],
+    euclidean: bool,
+    rank: int,
+    threshold: float,
+    strips: NDArray[np.uint64],
+    distances: NDArray[np.float64],
+    pairs: NDArray[np.uint64],
+    ties: NDArray[np.int64],
+    statuses: NDArray[Any],
+) -> None:
+    """Bring each channel's matrix to its row of ``windows``, which has moved on by ``shift`` samples.
+
+    The threshold is the ``rank``-th smallest distance between two states, or ``threshold`` at rank 0.
+    A channel is left not ``valid`` where it is not usable or not finite.
+    """
+    coarse = np.zeros(windows.shape[1] + 64, np.float32)
+    for channel in range(len(windows)):
+        series, status = windows[channel], statuses[channel]
+        least, most, finite = inf, -inf, True
+        for t in range(len(series)):
+            least, most = min(least, series[t]), max(most, series[t])
+            finite &= abs(series[t]) <= LARGEST
+        slides = status.valid and 3 * shift < ties.shape[1]
+        status.valid = finite and usable[channel]
+        if not status.valid:
+            continue
+        centre, scale = (least + most) / 2, 1 / max(most - least, 1 / LARGEST)
+        for t in range(len(series)):
+            coarse[t] = (series[t] - centre) * scale
+        w = _Window(
+            series, coarse, scale, offsets, euclidean,
+            strips[channel], distances[channel], pairs[channel], ties[channel],
+        )  # fmt: skip
+        if slides:
+            _age(w, status, shift)
+            _sieve(w, status, shift)
+            if rank and not _settle(w, status, rank):
+                _search(w, status, rank)
+        elif rank:
+            _search(w, status, rank)
+        else:
+            _rebuild(w, status, threshold, threshold)
