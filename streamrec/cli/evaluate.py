@@ -1,0 +1,88 @@
+"""``streamrec evaluate``."""
+
+import json
+import logging
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamrec.cli.batch_options import JobsOption, SchedulerOption
+from streamrec.cli.options import (
+    ChannelsOption,
+    ConfigOption,
+    FsOption,
+    JsonOption,
+    SensitivityOption,
+    UnitOption,
+    channel_list,
+)
+from streamrec.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_LABEL_THEM = "Put a STEM_events.tsv beside each, or pass --assume-seizure-free."
+
+
+def evaluate(
+    folders: Annotated[
+        list[str], typer.Argument(metavar="DIR...", help="Folders of labelled recordings, or single ones.")
+    ],
+    config: ConfigOption = "scalp",
+    sensitivity: SensitivityOption = None,
+    as_json: JsonOption = False,
+    curve: Annotated[
+        Path | None,
+        typer.Option(metavar="IMAGE", help="Try a range of sensitivities, and draw them in this file."),
+    ] = None,
+    horizon: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long before a seizure a pre-ictal warning counts.")
+    ] = 300.0,
+    after_onset: Annotated[
+        bool, typer.Option("--after-onset", help="Credit only alerts raised after the labelled onset.")
+    ] = False,
+    assume_seizure_free: Annotated[
+        bool, typer.Option("--assume-seizure-free", help="Score recordings without labels as seizure-free.")
+    ] = False,
+    channels: ChannelsOption = None,
+    fs: FsOption = None,
+    unit: UnitOption = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Score the detector against labelled seizures.
+
+    Labels are read from a STEM_events.tsv beside each recording, a CHB-MIT summary, or EDF+ annotations.
+    """
+    from streamrec.detection.settings import load_config
+    from streamrec.evaluation.batch import log_remarks, refuse_failures, run_batch
+    from streamrec.evaluation.curve_figure import check_figure, draw_curve
+    from streamrec.evaluation.inputs import Reader, find_inputs
+    from streamrec.evaluation.prediction import LEAD_S
+    from streamrec.evaluation.results import results
+    from streamrec.evaluation.results_text import results_text
+    from streamrec.evaluation.scoring import timescoring
+    from streamrec.evaluation.sweep import Sweep, ladder
+
+    if not LEAD_S < horizon < math.inf:
+        raise InputError(f"--horizon is a number of seconds above {LEAD_S:g}, not {horizon:g}.")
+    timescoring()
+    loaded = load_config(config, sensitivity=sensitivity)
+    items, reader = find_inputs(folders), Reader(channel_list(channels), fs, unit)
+    if curve:
+        check_figure(curve)
+    tried = ladder(loaded.sensitivity, octaves=1.5 if curve else 0, steps=4)
+    tasks = [Sweep(item, loaded.to_table(), reader, tried, assume_seizure_free) for item in items]
+    outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=log_remarks)
+
+    found = results(items, outcomes, loaded, horizon_s=horizon, after_onset=after_onset)
+    if found is None:
+        refuse_failures(tasks, outcomes, "Nothing is left to score.")
+        raise InputError(f"None of the recordings has labels. {_LABEL_THEM}")
+    if names := found["unlabelled"]:
+        log.warning("Not scored, for want of labels: %s. %s", ", ".join(names), _LABEL_THEM)
+    print(json.dumps(found, indent=2, allow_nan=False) if as_json else results_text(found), flush=True)
+    if curve:
+        draw_curve(found["curve"], loaded.sensitivity, curve)
+    refuse_failures(tasks, outcomes, "The scores leave them out.")

@@ -1,0 +1,123 @@
+"""Choosing one subject's sensitivity for a wanted rate of false alarms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from math import log
+
+from streamrec.detection.settings import Config
+from streamrec.errors import InputError
+from streamrec.evaluation.episodes import seconds_in
+from streamrec.evaluation.intervals import DAY_S, daily_interval
+from streamrec.evaluation.scoring import score
+from streamrec.evaluation.sweep import Trial
+
+# No event in a time that should hold this many shows, with 95% confidence, that the rate is lower.
+_EVENTS_TO_SHOW = -log(0.05)
+
+
+@dataclass(frozen=True)
+class Rung:
+    """The subject's recordings at one sensitivity. ``exposure_s`` is the watched time outside seizures."""
+
+    sensitivity: float
+    seizures: int
+    found: int
+    false_alarms: int
+    exposure_s: float
+
+    @property
+    def rate(self) -> float:
+        """False alarms a day."""
+        return self.false_alarms * DAY_S / self.exposure_s
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The chosen rung, all that were tried, and what the user must know before trusting the choice."""
+
+    chosen: Rung
+    rungs: list[Rung]
+    cautions: list[str]
+
+    def summary(self) -> str:
+        """The outcome in a sentence or two."""
+        chosen = self.chosen
+        low, high = daily_interval(chosen.false_alarms, chosen.exposure_s) or (0, 0)
+        seizures = f" It finds {chosen.found} of {chosen.seizures} labelled seizures." * bool(chosen.seizures)
+        return (
+            f"Sensitivity {chosen.sensitivity:g} gives {chosen.rate:.1f} false alarms a day (95% CI "
+            f"{low:.1f}-{high:.1f}; {chosen.false_alarms} in {chosen.exposure_s / 3600:.2f} h).{seizures}"
+        )
+
+
+def check_tunable(config: Config) -> None:
+    """Refuse a config whose ictal thresholds the sensitivity does not move."""
+    rules = [rule for rule in config.rules.values() if rule.kind == "ictal"]
+    if all(condition.scale == "absolute" for rule in rules for condition in rule.conditions):
+        raise InputError(
+            "Nothing to calibrate: the config needs an ictal rule that holds a measure against its baseline."
+        )
+
+
+def rungs_of(recordings: Sequence[Mapping[float, Trial]]) -> list[Rung]:
+    """The recordings pooled at each sensitivity, from the lowest up."""
+    rungs = []
+    for sensitivity in sorted(recordings[0]):
+        trials = [recording[sensitivity] for recording in recordings]
+        scores = [score(trial) for trial in trials]
+        verdicts = [verdict for one in scores for verdict in one.seizures]
+        exposure_s = sum(max(0, t.watched_s - seconds_in(t.seizures, t.duration_s)) for t in trials)
+        if not exposure_s:
+            raise InputError(
+                "The detector watched no seizure-free EEG: the recordings end within its warm-up, "
+                "or their signal is bad. Pass longer or cleaner ones."
+            )
+        found, false = sum(v.found for v in verdicts), sum(len(one.false_alarms) for one in scores)
+        rungs.append(Rung(sensitivity, len(verdicts), found, false, exposure_s))
+    return rungs
+
+
+def fit(rungs: list[Rung], wanted: float, start: float) -> Fit:
+    """Choose among ``rungs`` for at most ``wanted`` false alarms a day. ``start`` is the config's own."""
+    # Beyond the first rung that fails, alarms can merge into fewer, longer ones. That is no improvement.
+    allowed = list(takewhile(lambda rung: rung.rate <= wanted, rungs))
+    if not allowed:
+        raise InputError(
+            f"Even sensitivity {rungs[0].sensitivity:g} gives {rungs[0].rate:.1f} false alarms a day, not "
+            f"{wanted:g}. Look at them with `streamrec analyze --report`: if they are seizures, label them."
+        )
+    most = max(rung.found for rung in allowed)
+    best = [rung for rung in allowed if rung.found == most]
+    chosen = best[-1]
+    if most:
+        # The middle leaves a margin both for a weaker seizure and for a worse day. But a few strong
+        # seizures are no reason to go below the start.
+        floor = max(start, best[len(best) // 2].sensitivity)
+        chosen = next((rung for rung in best if rung.sensitivity >= floor), chosen)
+    cautions = []
+    needed_s = _EVENTS_TO_SHOW / wanted * DAY_S
+    if chosen.exposure_s < needed_s:
+        caution = (
+            f"The data is too short for this rate: to show at most {wanted:g} false alarms a day takes "
+            f"{needed_s / 3600:.1f} h of seizure-free EEG, and there are {chosen.exposure_s / 3600:.2f} h."
+        )
+        # A quiet hour is no reason to lower thresholds. A missed seizure is.
+        ceiling = max(start, best[min(1, len(best) - 1)].sensitivity if most else 0)
+        if chosen.sensitivity > ceiling:
+            chosen = [rung for rung in best if rung.sensitivity <= ceiling][-1]
+            caution += f" So the sensitivity is not raised above {ceiling:g}."
+        cautions.append(caution)
+    if chosen.found < chosen.seizures:
+        better = next((rung for rung in rungs if rung.found > chosen.found), None)
+        cautions.append(
+            f"{chosen.seizures - chosen.found} of {chosen.seizures} labelled seizures are missed. "
+            + (
+                f"Sensitivity {better.sensitivity:g} finds {better.found}, at {better.rate:.1f} a day."
+                if better
+                else "No sensitivity that was tried finds more: try another preset."
+            )
+        )
+    elif not chosen.seizures and chosen.sensitivity < start:
+        cautions.append("Thresholds are raised with no labelled seizure to show that one is still found.")
+    return Fit(chosen, rungs, cautions)

@@ -1,0 +1,163 @@
+"""From the files, folders and scenarios that a user names to a list of recordings."""
+
+import hashlib
+import logging
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from streamrec.errors import InputError
+from streamrec.sources import files
+from streamrec.sources.recording import Recording
+from streamrec.text import detect_encoding, file_name
+
+log = logging.getLogger(__name__)
+
+_TEXT = {".csv", ".tsv", ".txt"}
+_SIDECAR = re.compile(r"(.*_)?(events|features|channels|electrodes|scans|sessions|participants)\.[ct]sv")
+# Where a format keeps its samples or marks in a second file.
+_COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
+_NOT_RAW_BIDS = {"derivatives", "sourcedata", "code"}
+_HEAD_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Input:
+    """One recording.
+
+    Attributes:
+        name: What messages call it: its path as the user would type it.
+        source: An absolute path, or a ``sim://`` address, that means the same in any process.
+        folder: Its folder, relative to the folder in which it was found.
+    """
+
+    name: str
+    source: str
+    folder: Path = Path()
+
+    @property
+    def path(self) -> Path | None:
+        """The file, unless the recording is simulated."""
+        return None if _is_simulated(self.source) else Path(self.source)
+
+    @property
+    def stem(self) -> str:
+        """How the names of its events file and outputs begin. BIDS leaves the ``_eeg`` out."""
+        if self.path is None:
+            address, _, query = self.source.partition("?")
+            return file_name(re.sub(r"[=&]", "-", Path(address).stem + (query and f"_{query}")))
+        stem = Path(self.path.name.removesuffix(".gz")).stem
+        return re.sub(r"_i?eeg$", "", stem) if stem.startswith("sub-") else stem
+
+    def signature(self) -> tuple[str, list[int]]:
+        """A digest that tells this recording from another, and numbers that change when it is rewritten."""
+        if self.path is None:
+            from streamrec.sources.simulated.scenario import scenario_file
+
+            query = self.source.partition("?")[2].encode()
+            return hashlib.sha256(scenario_file(self.source).read_bytes() + query).hexdigest(), []
+        suffixes = _COMPANIONS.get(self.path.suffix.lower(), ())
+        companions = (self.path.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))
+        digest, changes = hashlib.sha256(), []
+        for part in [self.path, *filter(Path.is_file, companions)]:
+            status = part.stat()
+            with part.open("rb") as file:
+                digest.update(file.read(_HEAD_BYTES))
+                file.seek(max(0, status.st_size - _HEAD_BYTES))
+                digest.update(file.read(_HEAD_BYTES))
+            changes += [status.st_size, status.st_mtime_ns]
+        return digest.hexdigest(), changes
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How recordings are opened: ``--channels``, ``--fs`` and ``--unit``."""
+
+    channels: list[str] | None = None
+    fs: float | None = None
+    unit: str | None = None
+
+    def open(self, item: Input) -> Recording:
+        """The recording of ``item``."""
+        return files.open_recording(item.source, channels=self.channels, fs=self.fs, unit=self.unit)
+
+
+def remarks(recording: Recording) -> list[str]:
+    """What the user should know of how a recording was read."""
+    left_out = ", ".join(f"{channel.label} ({channel.reason})" for channel in recording.skipped)
+    return [*([f"Left out: {left_out}."] if left_out else []), *recording.notes]
+
+
+def find_inputs(targets: Sequence[str]) -> list[Input]:
+    """The recordings that ``targets`` name, each once. Folders are searched to any depth."""
+    found: dict[str, Input] = {}
+    for target in targets:
+        path = Path(target).expanduser()
+        if _is_simulated(target):
+            address, mark, query = target[6:].partition("?")
+            own = Path(address).expanduser()
+            items = [Input(target, f"sim://{own.absolute() if own.is_file() else address}{mark}{query}")]
+        elif "://" in target:
+            raise InputError("A live stream cannot be analysed offline. Pass it to `streamrec monitor`.")
+        elif os.path.isdir(path):  # noqa: PTH112, as Path.is_dir raises where a name is too long
+            items = [Input(str(p), _absolute(p), p.parent.relative_to(path)) for p in _search(path)]
+            if not items:
+                raise InputError(f"There is no recording in {target}. Name a folder of EEG files, or files.")
+        else:
+            items = [Input(target, _absolute(path))]
+        for item in items:
+            found.setdefault(item.source, item)
+    return list(found.values())
+
+
+def _absolute(path: Path) -> str:
+    # The file itself may be a link into a store such as git-annex's, where its labels are not.
+    return str(path.parent.resolve() / path.name)
+
+
+def _is_simulated(target: str) -> bool:
+    return target.lower().startswith("sim://")
+
+
+def _search(root: Path) -> Iterator[Path]:
+    seen, passed_over = {root.resolve()}, []
+    for folder, folders, names in os.walk(root, onerror=_refuse, followlinks=True):
+        hidden = _NOT_RAW_BIDS if "dataset_description.json" in names else set()
+        wanted, folders[:] = sorted(f for f in folders if f[0] != "." and f not in hidden), []
+        for name in wanted:
+            if (real := Path(folder, name).resolve()) not in seen:
+                seen.add(real)
+                folders.append(name)
+        paths = [Path(folder, name) for name in sorted(names) if name[0] != "."]
+        companions = {(p.stem, s) for p in paths for s in _COMPANIONS.get(p.suffix.lower(), ())}
+        for path in paths:
+            name, suffix = path.name.lower(), path.suffix.lower()
+            if not name.endswith(tuple(files.SUFFIXES)) or _SIDECAR.fullmatch(name):
+                continue
+            if suffix in _TEXT and not _holds_samples(path):
+                passed_over.append(path.name)
+            elif (path.stem, suffix) not in companions:
+                yield path
+    if passed_over:
+        names = passed_over[:3] + ["..."] * (len(passed_over) > 3)
+        log.info("Text files that are no table of samples are passed over: %s", ", ".join(names))
+
+
+def _refuse(error: OSError) -> None:
+    raise InputError(f"Cannot search {error.filename}: {error.strerror}.")
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a text file's lines are mostly numbers, unlike a licence's or a list of subjects'."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    except OSError:
+        # It is tried, so that the failure is reported.
+        return True
+    lines = head.decode(detect_encoding(head), errors="replace").splitlines()
+    cells = [cell for line in lines for cell in re.split(r'[\s,;|"]+', line) if cell]
+    numbers = sum(bool(re.fullmatch(r"[-+.:\dTZeE]*\d[.Z]?|(?i:nan)", cell)) for cell in cells)
+    return len(lines) >= 20 and numbers > 0.7 * len(cells)

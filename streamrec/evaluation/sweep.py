@@ -1,0 +1,104 @@
+"""One pass over a recording that gives its episodes at many sensitivities. The measures are computed once."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from streamrec.alert import Alert
+from streamrec.detection.decider import Decider
+from streamrec.detection.measurer import Measurer
+from streamrec.detection.settings import load_config
+from streamrec.evaluation.episodes import Episode, Span, episodes_of, union
+from streamrec.evaluation.inputs import Reader, remarks
+from streamrec.evaluation.labels import Labels, find_labels, place_events
+from streamrec.evaluation.tasks import Progress, Task, pieces
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What the detector did with one recording at one sensitivity, beside the truth.
+
+    Attributes:
+        duration_s: Stream time, gaps included.
+        recorded_s: The time for which there are samples.
+        watched_s: The time in which a rule could be judged: without warm-up and bad signal.
+    """
+
+    seizures: list[Span]
+    ictal: list[Episode]
+    preictal: list[Episode]
+    duration_s: float
+    recorded_s: float
+    watched_s: float
+
+
+@dataclass(frozen=True)
+class Swept:
+    """The trials by sensitivity, and where the labels were read. An unlabelled recording has neither.
+
+    ``placed`` counts the seizures of the shared events file that fall in this recording.
+    """
+
+    trials: dict[float, Trial]
+    origin: str | None
+    remarks: list[str]
+    placed: int = 0
+
+
+@dataclass(frozen=True)
+class Sweep(Task[Swept]):
+    """``events`` names labels to add to its own; ``alone`` says that no other recording shares them."""
+
+    config: dict[str, Any]
+    reader: Reader
+    sensitivities: tuple[float, ...]
+    assume_seizure_free: bool = False
+    events: Path | None = None
+    alone: bool = False
+
+    def run(self, progress: Progress) -> Swept:
+        recording = self.reader.open(self.item)
+        labels = find_labels(self.item, recording)
+        if labels is None and not self.assume_seizure_free:
+            return Swept({}, None, [])
+        labels = labels or Labels([], "assumed seizure-free")
+        marks = place_events(self.events, recording, alone=self.alone) if self.events else Labels([], "")
+        config, info = load_config(self.config), recording.info
+        measurer = Measurer(info, config)
+        deciders = [Decider(info, config.model_copy(update={"sensitivity": s})) for s in self.sensitivities]
+        alerts: list[list[Alert]] = [[] for _ in deciders]
+        steps = [0] * len(deciders)
+        end = 0
+        for block in pieces(recording, progress):
+            readings, end = measurer.update(block.samples, block.index), block.end
+            for number, decider in enumerate(deciders):
+                for reading in readings:
+                    alerts[number] += decider.update(reading)
+                    steps[number] += decider.watching
+        trials = {}
+        for sensitivity, decider, raised, watched in zip(
+            self.sensitivities, deciders, alerts, steps, strict=True
+        ):
+            raised += decider.finish(end / info.fs, "The recording ended.")
+            trials[sensitivity] = Trial(
+                union(labels.seizures + marks.seizures),
+                episodes_of(raised, "ictal"),
+                episodes_of(raised, "preictal"),
+                duration_s=recording.duration_s,
+                recorded_s=recording.samples / info.fs,
+                watched_s=min(watched * config.hop_s, recording.samples / info.fs),
+            )
+        return Swept(
+            trials, labels.origin, [*remarks(recording), *labels.remarks, *marks.remarks], len(marks.seizures)
+        )
+
+
+def ladder(centre: float, *, octaves: float, steps: int) -> tuple[float, ...]:
+    """Sensitivities from ``octaves`` below ``centre`` to as many above, ``steps`` to an octave.
+
+    >>> ladder(1.0, octaves=1, steps=2)
+    (0.5, 0.707, 1.0, 1.41, 2.0)
+    """
+    reach = round(octaves * steps)
+    rungs = {float(f"{centre * 2 ** (k / steps):.3g}") for k in range(-reach, reach + 1) if k}
+    return tuple(sorted({centre, *(rung for rung in rungs if 0.01 <= rung <= 100)}))
