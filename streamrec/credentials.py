@@ -55,7 +55,9 @@ def secret_in_file(path: str, setting: str) -> str:
     try:
         line = read_text(Path(path).expanduser()).partition("\n")[0]
     except (ValueError, RuntimeError):
-        raise InputError(f"Cannot read the file that {setting} names. Check the path and its rights.") from None
+        raise InputError(
+            f"Cannot read the file that {setting} names. Check the path and its rights."
+        ) from None
     if not line:
         raise InputError(f"The file that {setting} names is empty. Put the secret on its first line.")
     return line

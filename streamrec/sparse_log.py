@@ -27,6 +27,13 @@ class SparseLog:
 
     def warning(self, key: Hashable, message: str, *args: object) -> None:
         """Log ``message % args``, unless ``key`` had a warning a short while ago."""
+        self._emit(logging.WARNING, key, message, args)
+
+    def info(self, key: Hashable, message: str, *args: object) -> None:
+        """The same, for news that is no fault."""
+        self._emit(logging.INFO, key, message, args)
+
+    def _emit(self, level: int, key: Hashable, message: str, args: tuple[object, ...]) -> None:
         if key not in self._due_and_held and len(self._due_and_held) >= _MAX_KEYS:
             key = None
         now = self._clock()
@@ -36,4 +43,4 @@ class SparseLog:
             return
         self._due_and_held[key] = (now + self._interval_s, 0)
         line = printable((message % args if args else message)[:_MAX_CHARACTERS])
-        self._log.warning("%s%s", line, f" ({held} more like this were not logged.)" if held else "")
+        self._log.log(level, "%s%s", line, f" ({held} more like this were not logged.)" if held else "")

@@ -1,0 +1,68 @@
+"""``streamrec subscribe``."""
+
+import logging
+from contextlib import AsyncExitStack, closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamrec.cli.monitor import WEB_ADDRESS
+
+if TYPE_CHECKING:
+    from streamrec.broker_address import BrokerAddress
+    from streamrec.sinks.seen import SeenAlerts
+
+log = logging.getLogger(__name__)
+
+
+def subscribe(
+    uri: Annotated[
+        str, typer.Argument(metavar="URI", help="mqtt://HOST:PORT/TOPIC, as given to monitor --alerts.")
+    ],
+    name: Annotated[
+        str,
+        typer.Option(
+            help="Tells this subscriber from others on this machine, so that each catches up.",
+            show_default=False,
+        ),
+    ] = "",
+    web: Annotated[bool, typer.Option("--web", help="Serve one overview page for all monitors.")] = False,
+    web_address: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help=f"Serve the overview here, not at {WEB_ADDRESS}.")
+    ] = None,
+) -> None:
+    """Print the alerts that monitors publish, and say when a monitor dies."""
+    from streamrec import event_loop
+    from streamrec.broker_address import parse_broker_address
+    from streamrec.sinks.seen import SeenAlerts
+
+    address = parse_broker_address(uri)
+    with closing(SeenAlerts(address, name)) as seen:
+        event_loop.run(_show(address, seen, web_address or (WEB_ADDRESS if web else None)))
+
+
+async def _show(address: "BrokerAddress", seen: "SeenAlerts", web_address: str | None) -> None:
+    from streamrec.alert import Alert
+    from streamrec.sinks.console import Console
+    from streamrec.sinks.sink import Sink
+    from streamrec.sinks.subscription import Subscription
+
+    class Output(Console):
+        async def alert(self, alert: Alert) -> None:
+            await super().alert(alert)
+            if self.closed:
+                # Nobody got this alert, so the broker must keep it for the next run.
+                raise BrokenPipeError
+
+    sinks: list[Sink] = [Output()]
+    if web_address:
+        from streamrec.web.dashboard import Dashboard
+
+        sinks.append(dashboard := Dashboard(web_address, state=seen.folder))
+    async with AsyncExitStack() as stack:
+        for sink in sinks:
+            await sink.open()
+            stack.push_async_callback(sink.close)
+        if web_address:
+            log.info("Overview: %s", dashboard.url)
+        await Subscription(address, sinks, seen).run()

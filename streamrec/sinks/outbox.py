@@ -1,0 +1,161 @@
+"""Alerts that a destination has yet to confirm, kept on disk."""
+
+import asyncio
+import hashlib
+import logging
+import sqlite3
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from streamrec.errors import InputError
+from streamrec.sparse_log import SparseLog
+from streamrec.state import claim_database, claim_free_database, state_subfolder
+from streamrec.text import file_name
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_VERSION = 1
+_TABLES = (
+    "CREATE TABLE IF NOT EXISTS alerts (number INTEGER PRIMARY KEY, id TEXT NOT NULL, body TEXT NOT NULL)"
+)
+_MAX_UNSAVED = 100_000
+
+
+class Row(NamedTuple):
+    """One alert. Numbers rise in the order of arrival."""
+
+    number: int
+    id: str
+    body: str
+
+
+class Outbox:
+    """The queue of one monitor for one destination. All disk work runs in a thread of its own.
+
+    A running monitor holds its file alone. A second one of the same name gets another file, and takes
+    over only what a dead one left behind. While the disk fails, the queue goes on in memory.
+
+    Attributes:
+        waiting: How many alerts it holds.
+        problem: Why they would not survive a crash; empty where they would.
+    """
+
+    def __init__(self, *, monitor: str, destination: str) -> None:
+        # A destination may hold a token, so only its digest reaches the disk.
+        digest = hashlib.sha256(destination.encode(errors="replace")).hexdigest()[:16]
+        self.waiting = 0
+        self.problem = ""
+        self._folders = ("outbox", file_name(monitor), digest)
+        self._thread = ThreadPoolExecutor(1, "streamrec-outbox")
+        self._database: sqlite3.Connection | None = None
+        self._last = 0
+        self._unsaved: dict[int, Row] = {}
+        self._unerased: set[int] = set()
+        self._log = SparseLog(log)
+
+    async def open(self) -> None:
+        """Take up what an earlier run left."""
+        await self._run(self._open)
+
+    async def add(self, id: str, body: str) -> None:
+        """Append an alert. It survives ``kill -9`` once this returns."""
+        await self._run(lambda: self._add(id, body))
+
+    async def after(self, number: int) -> Row | None:
+        """The oldest alert with a higher number."""
+        return await self._run(lambda: self._after(number)) if number < self._last else None
+
+    async def remove(self, numbers: list[int]) -> None:
+        """Forget alerts that were delivered."""
+        await self._run(lambda: self._remove(numbers))
+
+    async def harden(self) -> None:
+        """Wait for the disk itself, so that what is held survives a power cut too."""
+        await self._run(self._harden)
+
+    async def close(self) -> None:
+        """Let go of the file."""
+        await self._run(self._close)
+        self._thread.shutdown(wait=False)
+
+    async def _run(self, work: Callable[[], T]) -> T:
+        # Once asked for, a write happens even if the caller is cancelled.
+        return await asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, work))
+
+    def _open(self) -> None:
+        folder = state_subfolder(*self._folders)
+        self._database = database = claim_free_database(folder, version=_VERSION, tables=_TABLES)
+        try:
+            for path in sorted(folder.glob("*.sqlite")):
+                _adopt(path, database)
+            self.waiting, self._last = database.execute(
+                "SELECT count(*), ifnull(max(number), 0) FROM alerts"
+            ).fetchone()
+        except sqlite3.Error as error:
+            raise InputError(f"Cannot use the outbox in {folder}: {error}. Check the disk.") from None
+
+    def _add(self, id: str, body: str) -> None:
+        if len(self._unsaved) >= _MAX_UNSAVED:
+            self._log.warning("full", "The outbox is full and cannot be written. The alert %s is lost.", id)
+            return
+        self._unsaved[self._last + 1] = Row(self._last + 1, id, body)
+        self._last += 1
+        self.waiting += 1
+        self._save()
+
+    def _remove(self, numbers: list[int]) -> None:
+        self.waiting -= len(numbers)
+        self._unerased.update(number for number in numbers if not self._unsaved.pop(number, None))
+        self._save()
+
+    def _save(self) -> None:
+        assert self._database
+        try:
+            with self._database as database:
+                database.executemany("DELETE FROM alerts WHERE number = ?", [(n,) for n in self._unerased])
+                database.executemany("INSERT INTO alerts VALUES (?, ?, ?)", self._unsaved.values())
+        except sqlite3.Error as error:
+            self.problem = (
+                f"the outbox cannot be written ({error}), so undelivered alerts would not survive a crash"
+            )
+            self._log.warning("disk", "Check the disk of the state folder: %s.", self.problem)
+        else:
+            self.problem = ""
+            self._unerased.clear()
+            self._unsaved.clear()
+
+    def _after(self, number: int) -> Row | None:
+        assert self._database
+        query = "SELECT * FROM alerts WHERE number > ? ORDER BY number"
+        with closing(self._database.execute(query, (number,))) as rows:
+            if saved := next((Row(*row) for row in rows if row[0] not in self._unerased), None):
+                return saved
+        return next((row for row in self._unsaved.values() if row.number > number), None)
+
+    def _harden(self) -> None:
+        assert self._database
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA wal_checkpoint")
+
+    def _close(self) -> None:
+        if self._database:
+            self._save()
+            if self._unsaved:
+                log.error("%d undelivered alerts could not be saved, and are lost.", len(self._unsaved))
+            self._database.close()
+            self._database = None
+
+
+def _adopt(path: Path, database: sqlite3.Connection) -> None:
+    """Move the rows of ``path`` into ``database``, unless a running monitor holds it."""
+    if orphan := claim_database(path, version=_VERSION, tables=_TABLES):
+        with closing(orphan), orphan:
+            with database:
+                rows = orphan.execute("SELECT id, body FROM alerts ORDER BY number")
+                database.executemany("INSERT INTO alerts (id, body) VALUES (?, ?)", rows)
+            orphan.execute("DELETE FROM alerts")

@@ -1,0 +1,187 @@
+"""Alerts to a web address, one POST each."""
+
+import asyncio
+import base64
+import http.client
+import logging
+import math
+import re
+import ssl
+import threading
+import time
+import urllib.request
+from concurrent.futures import Future
+from contextlib import suppress
+from urllib.parse import quote, unquote, urlsplit
+
+from streamrec.credentials import redact, secret
+from streamrec.errors import InputError
+from streamrec.sinks.durable import DurableSink, UndeliveredError
+from streamrec.sinks.outbox import Row
+from streamrec.version import __version__
+
+log = logging.getLogger(__name__)
+
+_ANSWER_S = 10.0
+_BUSY = (408, 425, 429, 502, 503, 504)
+# Any other 5xx may be an outage, or may be the answer to this one alert for ever.
+_SERVER_ERROR_PATIENCE_S = 300.0
+_FIRST_ROUND_S = 30.0
+_LAST_ROUND_S = 900.0
+_URL_CHARACTERS = "%/:?=&@+,;$!*'()[]"
+
+
+class WebhookSink(DurableSink):
+    """POSTs each alert as JSON. An alert that the receiver refuses is set aside, and offered again later."""
+
+    def __init__(self, uri: str, *, monitor: str) -> None:
+        self._url, self._headers = _request_parts(uri.strip())
+        # Without the login, and with ${NAME} as written, a new password or token keeps the outbox.
+        super().__init__(redact(uri), monitor=monitor, destination=re.sub("//[^/?]*@", "//", uri, count=1))
+        self._opener: urllib.request.OpenerDirector | None = None
+        self._latest = 0
+        self._refused: dict[int, int] = {}
+        self._round: list[int] = []
+        self._round_s = _FIRST_ROUND_S
+        self._round_due = math.inf
+        self._failing_since: dict[int, float] = {}
+
+    async def _deliver(self) -> None:
+        while True:
+            self._news.clear()
+            closing = self._closing.is_set()
+            if row := await self._outbox.after(self._latest):
+                await self._offer(row)
+                self._latest = row.number
+            elif closing:
+                return
+            elif self._round:
+                if row := await self._outbox.after(self._round[-1] - 1):
+                    await self._offer(row)
+                self._round.pop()
+            elif not self._refused:
+                self._round_s, self._round_due = _FIRST_ROUND_S, math.inf
+                await self._wait_for_news(None)
+            elif time.monotonic() >= self._round_due:
+                self._round = sorted(self._refused, reverse=True)
+                self._round_s, self._round_due = min(2 * self._round_s, _LAST_ROUND_S), math.inf
+            else:
+                self._round_due = min(self._round_due, time.monotonic() + self._round_s)
+                await self._wait_for_news(self._round_due - time.monotonic())
+
+    async def _offer(self, row: Row) -> None:
+        code = await self._post(row)
+        if 200 <= code < 300:
+            self._refused.pop(row.number, None)
+            await self._outbox.remove([row.number])
+        elif code in _BUSY or (code >= 500 and self._worth_waiting_for(row)):
+            raise UndeliveredError(f"The receiver answers {_status(code)}.")
+        else:
+            self._refused[row.number] = code
+            self._log.warning(
+                "refused",
+                "%s refused the alert %s with %s. %s",
+                self.name,
+                row.id,
+                _status(code),
+                _cure(code),
+            )
+            await self._outbox.harden()
+        self._remark = ""
+        if self._refused:
+            answer = _status(next(reversed(self._refused.values())))
+            self._remark = (
+                f"{len(self._refused)} alerts were refused with {answer}, and are kept for another try"
+            )
+        self._reached()
+
+    def _worth_waiting_for(self, row: Row) -> bool:
+        if row.number in self._refused:
+            return False
+        self._failing_since = {row.number: self._failing_since.get(row.number, time.monotonic())}
+        return time.monotonic() - self._failing_since[row.number] < _SERVER_ERROR_PATIENCE_S
+
+    async def _post(self, row: Row) -> int:
+        answer: Future[int] = Future()
+        answer.set_running_or_notify_cancel()
+        # A daemon, so that a receiver that never answers cannot keep the process from ending.
+        threading.Thread(target=self._send, args=(row, answer), name="streamrec-webhook", daemon=True).start()
+        try:
+            async with asyncio.timeout(2 * _ANSWER_S):
+                return await asyncio.wrap_future(answer)
+        except (OSError, http.client.HTTPException) as error:
+            raise UndeliveredError(f"The receiver is out of reach: {_reason(error)}.") from None
+
+    def _send(self, row: Row, answer: Future[int]) -> None:
+        try:
+            self._opener = self._opener or _opener(self._url)
+            headers = {**self._headers, "Idempotency-Key": quote(row.id)}
+            request = urllib.request.Request(self._url, row.body.encode(), headers)
+            with self._opener.open(request, timeout=_ANSWER_S) as response:
+                code = response.status
+        except Exception as error:
+            answer.set_exception(error)
+        else:
+            answer.set_result(code)
+
+
+def _opener(url: str) -> urllib.request.OpenerDirector:
+    """With no handler for redirects or errors, every answer comes back as it is."""
+    opener = urllib.request.OpenerDirector()
+    if urlsplit(url).hostname not in ("localhost", "127.0.0.1", "::1"):
+        opener.add_handler(urllib.request.ProxyHandler())
+    opener.add_handler(urllib.request.HTTPHandler())
+    if url.startswith("https"):
+        opener.add_handler(urllib.request.HTTPSHandler(context=ssl.create_default_context()))
+    return opener
+
+
+def _request_parts(uri: str) -> tuple[str, dict[str, str]]:
+    parts = None
+    with suppress(ValueError):
+        split = urlsplit(uri)
+        if split.port != 0 and re.fullmatch(rb"[\w.:-]+", (split.hostname or "").encode("idna")):
+            parts = split
+    if parts is None or not uri.isprintable():
+        raise InputError("The webhook has no valid host and port. Write it as https://HOST[:PORT]/PATH.")
+    headers = {"Content-Type": "application/json", "User-Agent": f"streamrec/{__version__}"}
+    if parts.username is not None:
+        login = f"{unquote(parts.username)}:{_expand(unquote(parts.password or ''))}"
+        headers["Authorization"] = f"Basic {base64.b64encode(login.encode(errors='replace')).decode()}"
+    elif token := secret("STREAMREC_WEBHOOK_TOKEN"):
+        if not (token.isascii() and token.isprintable()):
+            raise InputError("STREAMREC_WEBHOOK_TOKEN must be one line of ASCII text.")
+        headers["Authorization"] = f"Bearer {token}"
+    target = quote(
+        _expand(parts.path + (parts.query and f"?{parts.query}")), _URL_CHARACTERS, errors="replace"
+    )
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{target}", headers
+
+
+def _expand(text: str) -> str:
+    def value(match: re.Match[str]) -> str:
+        if (found := secret(match[1])) is None:
+            raise InputError(f"The webhook's address needs {match[1]}. Set it, or {match[1]}_FILE.")
+        return found
+
+    return re.sub(r"\$\{(\w+)\}", value, text)
+
+
+def _status(code: int) -> str:
+    return f"{code} {http.client.responses.get(code, '')}".strip()
+
+
+def _cure(code: int) -> str:
+    if 300 <= code < 400:
+        return "Redirects are not followed. Give the final address."
+    return "Check the token." if code in (401, 403) else "Check the address and the receiver's log."
+
+
+def _reason(error: Exception) -> str:
+    """Never the error's own text, which can quote the address or the receiver's answer."""
+    cause = getattr(error, "reason", error)
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return f"{cause.verify_message.rstrip('.')}. Name its certificate authority in SSL_CERT_FILE"
+    if isinstance(cause, TimeoutError):
+        return "it does not answer"
+    return getattr(cause, "strerror", None) or type(error if isinstance(cause, str) else cause).__name__
