@@ -70,16 +70,18 @@ def false_neighbours(x: ArrayLike, *, dim: int, delay: int) -> float:
     """The share of nearest neighbours in ``dim`` dimensions that one more coordinate shows to be false.
 
     It is taken over up to 1,000 evenly spaced states. States within ``delay`` samples of each other
-    are not neighbours.
+    are not neighbours, unless the series repeats exactly.
     """
     series = _standardised(x)
     dim, delay = whole_number(dim, "dim", minimum=1, maximum=_LARGEST_DIM), positive_int(delay, "delay")
     count = state_count(len(series), dim + 1, delay, minimum=2 * delay + 2)
     states = delay_embed(series, dim + 1, delay)
-    probes = np.arange(0, count, -(-count // _PROBES))
-    distances, found = KDTree(states[:, :dim]).query(states[probes, :dim], k=2 * delay + 2)
-    nearest = np.arange(len(probes)), np.argmax(np.abs(found - probes[:, None]) > delay, axis=1)
-    # In an exactly periodic series, distances are rounding errors, and so would their ratios be.
+    distinct = np.unique(states.round(6), axis=0)
+    # A series that repeats exactly would have only its own copies as neighbours, in any dimension.
+    states, apart = (distinct, 0) if 1 < len(distinct) <= count // 2 else (states, delay)
+    probes = np.arange(0, len(states), -(-len(states) // _PROBES))
+    distances, found = KDTree(states[:, :dim]).query(states[probes, :dim], k=2 * apart + 2)
+    nearest = np.arange(len(probes)), np.argmax(np.abs(found - probes[:, None]) > apart, axis=1)
     before = np.maximum(distances[nearest], 1e-6)
     added = np.abs(states[probes, dim] - states[found[nearest], dim])
     return float(np.mean((added > _STRETCH * before) | (np.hypot(before, added) > _FAR)))

@@ -1,5 +1,6 @@
 """The complexity of the recurrence structure of a trailing window."""
 
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Self
@@ -10,7 +11,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.errors import InputError
 from streamrec.measures.segmentation import Utility
-from streamrec.measures.structure import Embedding, recurrence_structure
+from streamrec.measures.structure import Embedding, RecurrenceStructure, recurrence_structure
 from streamrec.reading import Floats, Mask
 from streamrec.ring import RingBuffer
 
@@ -38,6 +39,19 @@ class StructureSettings(FeatureSettings):
     def outputs(self) -> tuple[str, ...]:
         return _OUTPUTS
 
+    def analyser(self, fs: float) -> Callable[[Floats], RecurrenceStructure]:
+        """``recurrence_structure`` with these settings, for one channel's window at ``fs``."""
+        return partial(
+            recurrence_structure,
+            fs=fs,
+            resolution=self.resolution_hz,
+            embedding=self.embedding,
+            utility=self.utility,
+            hop=self.state_hop_s and max(1, round(self.state_hop_s * fs)),
+            dim=self.dim,
+            delay=self.delay_s and max(1, round(self.delay_s * fs)),
+        )
+
 
 class Structure(Feature[StructureSettings]):
     """Alphabet size, number of words and Lempel-Ziv complexity, worked out on a thread of their own.
@@ -51,16 +65,7 @@ class Structure(Feature[StructureSettings]):
 
     def __init__(self, settings: StructureSettings, fs: float, channels: int, hop_s: float) -> None:
         super().__init__(settings, fs, channels, hop_s)
-        self._analyse = partial(
-            recurrence_structure,
-            fs=fs,
-            resolution=settings.resolution_hz,
-            embedding=settings.embedding,
-            utility=settings.utility,
-            hop=settings.state_hop_s and max(1, round(settings.state_hop_s * fs)),
-            dim=settings.dim,
-            delay=settings.delay_s and max(1, round(settings.delay_s * fs)),
-        )
+        self._analyse = settings.analyser(fs)
         # A trial refuses what cannot work at this rate, and compiles the kernels, before the stream starts.
         try:
             self._analyse(np.random.default_rng(0).normal(size=self.window))

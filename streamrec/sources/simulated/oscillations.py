@@ -24,7 +24,7 @@ class Oscillations(Model):
     model: str = "oscillations"
     frequencies_hz: tuple[PositiveFloat, ...] = Field(default=(1.0, 2.25, 6.3), min_length=1)
     burst_s: float = Field(default=70 / 6, ge=1)
-    taper: float = Field(default=0.25, gt=0, le=1)
+    taper: float = Field(default=0.1, gt=0, le=1)
     amplitude: NonNegativeFloat = 1.0
     noise: NonNegativeFloat = 0.1
 
@@ -57,7 +57,7 @@ class Oscillations(Model):
 
 
 def transient_oscillations(
-    duration_s: float = 70.0, *, fs: float = 50.0, noise: float = 0.1, taper: float = 0.25, seed: int = 0
+    duration_s: float = 70.0, *, fs: float = 50.0, noise: float = 0.1, taper: float = 0.1, seed: int = 0
 ) -> Floats:
     """One series of bursts of amplitude 1 at 1, 2.25 and 6.3 Hz in turn: six of them in 70 s.
 

@@ -1,0 +1,1 @@
+"""The microelectrode paper's comparison of recurrence and linear measures, on other recordings."""
