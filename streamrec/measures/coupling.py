@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamrec.errors import InputError
 from streamrec.measures.checks import as_series, positive_int
-from streamrec.measures.matches import count_matches, index_and_peak
+from streamrec.measures.matches import count_matches, coupling_indices
 from streamrec.measures.ordinal import checked_embedding, encode
 from streamrec.measures.sliding_coupling import SlidingCoupling
 from streamrec.reading import Floats
@@ -87,8 +87,7 @@ def order_coupling(x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, 
     0.38
     """
     counts = order_recurrence_rate(x, y, dim=dim, delay=delay, max_lag=max_lag)
-    reach = len(counts) // 2
-    return float(index_and_peak(counts[None], range(-reach, reach + 1), int(counts.max()))[0][0])
+    return float(coupling_indices(counts[None], int(counts.max()))[0])
 
 
 def windowed_order_coupling(
@@ -106,7 +105,7 @@ def windowed_order_coupling(
     rho, lag = np.empty((2, len(ends)))
     for k, piece in enumerate(np.split(pair, ends)[:-1]):
         sliding.update(piece)
-        (rho[k],), (lag[k],) = sliding.read()
+        rho[k], lag[k] = sliding.rho()[0], sliding.peak_lags()[0]
     return WindowedCoupling(ends, rho, lag)
 
 

@@ -3,9 +3,12 @@
 Patterns are compared 64 at a time. Bit ``b`` of 64 consecutive pattern numbers makes one word, a
 *plane*; dimension 3 has three. Two stretches agree where none of their planes differ, so a few XORs
 and one population count stand for 64 comparisons, and the loop over partners and lags vectorises.
-``MISSING`` has every bit set, which no real pattern has.
+
+``dim!`` patterns leave the two highest numbers of their planes unused. A ``MISSING`` partner has the
+highest, and a missing pattern of one's own is given the other, so neither matches anything.
 """
 
+from functools import lru_cache
 from math import factorial, log
 
 import numpy as np
@@ -32,26 +35,39 @@ def count_matches(
         A column for each lag, and a row for each pair ``i < j`` in the order of ``np.triu_indices``.
         With ``own_past``, a row for each ``i = j`` instead.
     """
-    if start + min(lags[0], 0) < 0 or stop + max(lags[-1], 0) > len(patterns):
+    first, past = start + min(lags[0], 0), stop + max(lags[-1], 0)
+    if first < 0 or past > len(patterns):
         raise IndexError("the lags reach outside the patterns")
     channels = patterns.shape[1]
     counts = np.zeros((channels if own_past else channels * (channels - 1) // 2, len(lags)), np.int32)
     # A tuple's length is part of its type, so the loop over planes is unrolled at compile time.
     planes = tuple(range(factorial(dim).bit_length()))
-    _count(patterns, planes, start, stop, lags[0], len(lags), own_past, counts.ravel())
+    words = _pack(patterns[first:past], planes)
+    _count(words, planes, start - first, stop - first, lags[0], len(lags), own_past, counts.ravel())
     return counts
 
 
-def index_and_peak(counts: Counts, lags: range, most: int) -> tuple[Floats, Floats]:
-    """rho_pi (Groth's Eq. 6) and the lag of the highest count, for each row; NaN for a row of zeros.
+def coupling_indices(counts: Counts, most: int) -> Floats:
+    """rho_pi (Groth's Eq. 6) of each row of ``counts``, none above ``most``; NaN for a row of zeros."""
+    # The long table of a whole recording is not worth holding on to.
+    return _indices(counts, _n_log_n(most) if most < 2**16 else _n_log_n.__wrapped__(most))
 
-    No count may exceed ``most``. Of equal peaks the one nearest lag 0 is taken, the lower one first.
+
+def peak_lags(counts: Counts, lags: range) -> Floats:
+    """The lag of each row's highest count; NaN for a row of zeros.
+
+    Of equal peaks the one nearest lag 0 is taken, the lower one first.
     """
+    lag = np.arange(lags.start, lags.stop)
+    by_nearness = np.argsort(np.abs(lag), kind="stable")
+    return np.where(counts.any(axis=1), lag[by_nearness[counts[:, by_nearness].argmax(axis=1)]], np.nan)
+
+
+@lru_cache(maxsize=8)
+def _n_log_n(most: int) -> Floats:
     n = np.arange(most + 1.0)
-    by_nearness = np.argsort(np.abs(lags), kind="stable")
-    rho, peak = np.empty((2, len(counts)))
-    _summarise(counts, n * np.log(np.maximum(n, 1)), by_nearness, rho, peak)
-    return rho, peak + lags[0]
+    table: Floats = n * np.log(np.maximum(n, 1))
+    return table
 
 
 @kernel
@@ -64,20 +80,37 @@ def _popcount(word: np.uint64) -> np.uint64:
 
 
 @kernel
-def _slide(patterns: Patterns, first: int, size: int, plane: int, out: Words) -> None:
-    """``out[channel, k]`` gets one plane of the ``size`` patterns from row ``first + k`` on."""
-    top = np.uint64(size - 1)
-    for channel in range(out.shape[0]):
-        word = np.uint64(0)
-        for k in range(1 - size, out.shape[1]):
-            bit = np.uint64((patterns[first + k + size - 1, channel] >> plane) & 1)
-            word = (word >> _ONE) | (bit << top)
-            out[channel, max(k, 0)] = word
+def _pack(patterns: Patterns, planes: tuple[int, ...]) -> Words:
+    """Planes by words by channels, with the earliest pattern in the lowest bit and a word to spare."""
+    words = np.zeros((len(planes), len(patterns) // 64 + 2, patterns.shape[1]), np.uint64)
+    for t in range(len(patterns)):
+        word, place = t // 64, np.uint64(t % 64)
+        for plane in range(len(planes)):
+            for channel in range(patterns.shape[1]):
+                bit = (np.uint64(patterns[t, channel]) >> np.uint64(plane)) & _ONE
+                words[plane, word, channel] |= bit << place
+    return words
+
+
+@kernel
+def _cut(words: Words, first: int, out: Words) -> None:
+    """``out[plane, channel, k]`` gets the 64 patterns from ``first + k`` on."""
+    done = 0
+    while done < out.shape[2]:
+        word, place = divmod(first + done, 64)
+        run = min(64 - place, out.shape[2] - done)
+        for plane in range(out.shape[0]):
+            for channel in range(out.shape[1]):
+                low, high = words[plane, word, channel], words[plane, word + 1, channel] << _ONE
+                for k in range(np.uint64(run)):
+                    shift = np.uint64(place) + k
+                    out[plane, channel, np.uint64(done) + k] = low >> shift | high << (np.uint64(63) - shift)
+        done += run
 
 
 @kernel
 def _count(
-    patterns: Patterns,
+    words: Words,
     planes: tuple[int, ...],
     start: int,
     stop: int,
@@ -86,46 +119,50 @@ def _count(
     own_past: bool,
     counts: Counts,
 ) -> None:
-    channels = patterns.shape[1]
+    """Offsets are unsigned, or numba's test for a negative index would keep the inner loop scalar."""
+    channels = words.shape[2]
     own = np.empty((len(planes), channels, 1), np.uint64)
     lagged = np.empty((len(planes), channels, lags), np.uint64)
     partners = lagged.reshape(len(planes), channels * lags)
     for first in range(start, stop, 64):
-        size = min(64, stop - first)
-        for plane in range(len(planes)):
-            _slide(patterns, first, size, plane, own[plane])
-            _slide(patterns, first + first_lag, size, plane, lagged[plane])
-        row = 0
+        _cut(words, first, own)
+        _cut(words, first + first_lag, lagged)
+        inside = ~np.uint64(0) >> np.uint64(max(0, first + 64 - stop))
+        row = np.uint64(0)
         for i in range(channels):
+            # Inverted, so that an XOR leaves a 1 where two bits agree.
             present = np.uint64(0)
             for plane in range(len(planes)):
-                present |= ~own[plane, i, 0]
-            present &= ~np.uint64(0) >> np.uint64(64 - size)
+                own[plane, i, 0] = ~own[plane, i, 0] & inside
+                present |= own[plane, i, 0]
+            own[0, i, 0] |= ~present
             offset = np.uint64((i if own_past else i + 1) * lags)
-            length = lags if own_past else (channels - 1 - i) * lags
-            out = counts[row : row + length]
+            length = np.uint64(lags if own_past else (channels - 1 - i) * lags)
             for k in range(length):
-                differ = np.uint64(0)
+                agree = ~np.uint64(0)
                 for plane in range(len(planes)):
-                    differ |= own[plane, i, 0] ^ partners[plane, offset + np.uint64(k)]
-                out[k] += _popcount(present & ~differ)
+                    agree &= own[plane, i, 0] ^ partners[plane, offset + k]
+                counts[row + k] += _popcount(agree)
             row += length
 
 
 @kernel
-def _summarise(
-    counts: Counts, n_log_n: Floats, by_nearness: NDArray[np.int64], rho: Floats, peak: Floats
-) -> None:
-    for row in range(len(counts)):
-        total, highest, where, weighted = 0, 0, 0, 0.0
-        for k in by_nearness:
-            count = counts[row, k]
-            total += count
-            weighted += n_log_n[count]
-            if count > highest:
-                highest, where = count, k
-        if total:
-            rho[row] = max(0.0, 1 - (log(total) - weighted / total) / log(len(by_nearness)))
-            peak[row] = where
-        else:
-            rho[row] = peak[row] = np.nan
+def _indices(counts: Counts, n_log_n: Floats) -> Floats:
+    """The entropy of counts n with the sum N is ``log N - sum(n log n) / N``."""
+    rows, lags = counts.shape
+    totals, rho = np.empty(rows), np.empty(rows)
+    for row in range(rows):
+        # Two sums, because one would wait for each addition to finish.
+        total, even, odd = 0, 0.0, 0.0
+        for k in range(lags // 2):
+            n, m = counts[row, 2 * k], counts[row, 2 * k + 1]
+            total += n + m
+            even += n_log_n[np.uint32(n)]
+            odd += n_log_n[np.uint32(m)]
+        last = counts[row, lags - 1] if lags % 2 else 0
+        totals[row], rho[row] = total + last, even + odd + n_log_n[np.uint32(last)]
+    highest = log(lags)
+    for row in range(rows):
+        entropy = log(totals[row]) - rho[row] / totals[row]
+        rho[row] = min(1.0, max(0.0, 1 - entropy / highest)) if totals[row] else np.nan
+    return rho

@@ -1,13 +1,18 @@
 """rho_pi over a sliding window, kept by adding the matches that enter and removing those that leave."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.errors import InputError
 from streamrec.measures.checks import positive_int
-from streamrec.measures.matches import Counts, count_matches, index_and_peak
+from streamrec.measures.matches import Counts, count_matches, coupling_indices, peak_lags
 from streamrec.measures.ordinal import MISSING, PatternStream
 from streamrec.reading import Floats
 from streamrec.ring import RingBuffer
+
+# Up to this many steps of a window keep their counts, which saves counting them again when they leave.
+_MOST_KEPT_STEPS = 16
+_MOST_KEPT_BYTES = 2**26
 
 
 class SlidingCoupling:
@@ -40,6 +45,8 @@ class SlidingCoupling:
         self._history = RingBuffer(self._needed + self._window // 2, channels, np.int16)
         self._history.extend(np.full((self._history.capacity, channels), MISSING, np.int16))
         self.counts = self._count(0, 0)
+        self._kept: dict[tuple[int, int], Counts] = {}
+        self._room = min(_MOST_KEPT_STEPS, _MOST_KEPT_BYTES // max(1, self.counts.nbytes))
 
     @property
     def full(self) -> bool:
@@ -55,12 +62,21 @@ class SlidingCoupling:
         if 2 * step > self._window:
             self.counts = self._count(0, self._window)
         elif step:
-            self.counts += self._count(0, step)
-            self.counts -= self._count(self._window, step)
+            edge = self._seen - self._window
+            leaving = self._kept.get((edge - step, edge))
+            self.counts -= self._count(self._window, step) if leaving is None else leaving
+            self.counts += (entering := self._count(0, step))
+            self._kept = {span: counts for span, counts in self._kept.items() if span[0] >= edge}
+            if self._window % step == 0 and self._window // step <= self._room:
+                self._kept[self._seen - step, self._seen] = entering
 
-    def read(self) -> tuple[Floats, Floats]:
-        """rho_pi and the lag of the peak of RR(tau), for each row of ``counts``."""
-        return index_and_peak(self.counts, self._lags, self._window)
+    def rho(self) -> Floats:
+        """rho_pi for each row of ``counts``; NaN where nothing matches."""
+        return coupling_indices(self.counts, self._window)
+
+    def peak_lags(self, rows: NDArray[np.intp] | None = None) -> Floats:
+        """The lag at which RR(tau) peaks, for each row of ``counts`` or for those in ``rows``."""
+        return peak_lags(self.counts if rows is None else self.counts[rows], self._lags)
 
     def _count(self, age: int, length: int) -> Counts:
         """The matches of the ``length`` patterns that end ``age`` before the window's end."""

@@ -41,7 +41,7 @@ def test_any_chunking_equals_the_naive_count(
             counts = [naive.matches(found[i], found[j], range(stop - window, stop), lags) for i, j in pairs]
             assert sliding.counts.tolist() == counts
             expected = np.reshape([naive.rho_and_peak(row, lags) for row in counts], (-1, 2))
-            np.testing.assert_allclose(np.transpose(sliding.read()), expected, atol=1e-9)
+            np.testing.assert_allclose(np.c_[sliding.rho(), sliding.peak_lags()], expected, atol=1e-9)
 
 
 def test_one_lag_is_refused():

@@ -47,7 +47,7 @@ class SelfCouplingSettings(OrdinalSettings):
 class PairCouplingSettings(OrdinalSettings):
     """The lags run from ``-max_lag_s`` to ``max_lag_s``."""
 
-    max_lag_s: _Seconds = 0.05
+    max_lag_s: _Seconds = 0.1
 
     def outputs(self) -> tuple[str, ...]:
         return ("", "strongest", "lag_s")
@@ -95,8 +95,7 @@ class SelfCoupling(Feature[SelfCouplingSettings]):
         self._sliding.update(samples)
         if not self._sliding.full:
             return {}
-        rho, lag = self._sliding.read()
-        return {"": rho, "lag_s": -lag / self.fs}
+        return {"": self._sliding.rho(), "lag_s": -self._sliding.peak_lags() / self.fs}
 
 
 class PairCoupling(Feature[PairCouplingSettings]):
@@ -122,8 +121,8 @@ class PairCoupling(Feature[PairCouplingSettings]):
         self._sliding.update(samples)
         if not self._sliding.full:
             return {}
-        rho, lag = self._sliding.read()
-        return self._table.update(rho, usable) | {"lag_s": self._table.towards_strongest(lag) / self.fs}
+        outputs = self._table.update(self._sliding.rho(), usable)
+        return outputs | {"lag_s": self._table.towards_strongest(self._sliding.peak_lags) / self.fs}
 
     def pairs(self) -> Floats | None:
         return self._table.matrix

@@ -1,6 +1,9 @@
 """From one value for each pair of channels to values for each channel."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from streamrec.reading import Floats, Mask
 
@@ -32,7 +35,12 @@ class PairTable:
         mean = matrix.sum(axis=1, where=known) / np.where(partners, partners, np.nan)
         return {"": mean, "strongest": matrix[self._channels, self._partner]}
 
-    def towards_strongest(self, signed: Floats) -> Floats:
-        """Of values that change sign with a pair's order, the one from each channel to its strongest."""
-        chosen = np.append(signed, np.nan)[self._pair_at[self._channels, self._partner]]
-        return np.where(self._partner > self._channels, chosen, 0.0 - chosen)
+    def towards_strongest(self, signed: Callable[[NDArray[np.intp]], Floats]) -> Floats:
+        """From each channel to its strongest partner, a value that changes sign with the pair's order.
+
+        ``signed`` gives that value for the pairs whose numbers it is given.
+        """
+        values = np.full(len(self._channels), np.nan)
+        paired = self._partner != self._channels
+        values[paired] = signed(self._pair_at[self._channels, self._partner][paired])
+        return np.where(self._partner > self._channels, values, 0.0 - values)
