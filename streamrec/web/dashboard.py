@@ -1,0 +1,155 @@
+"""The dashboard: a sink that serves what it is given."""
+
+import asyncio
+import logging
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamrec.alert import Alert
+from streamrec.errors import InputError, require
+from streamrec.sinks.sink import Signal, Sink
+from streamrec.status import MonitorStatus
+
+try:
+    from aiohttp import web
+    from aiohttp.http import HttpProcessingError
+except ImportError:
+    require("aiohttp", "web", "The dashboard")
+    raise
+
+from streamrec.web.access import Access, parse_address
+from streamrec.web.broadcast import Broadcast
+from streamrec.web.budget import Budget
+from streamrec.web.episode import Episode
+from streamrec.web.exports import Exports
+from streamrec.web.listeners import Listeners
+from streamrec.web.logbook import Logbook
+from streamrec.web.routes import Routes
+from streamrec.web.signals import Signals
+from streamrec.web.ward import Ward
+
+if TYPE_CHECKING:
+    from streamrec.sinks.recorder import Recorder
+
+_HEARTBEAT_S = 1.0
+_SHORTEST_BEAT_S = 0.05
+# Of one core, for traces and for pictures each, over all viewers.
+_DRAWING_SHARE = 0.2
+
+# A malformed request is the client's to hear about, and no reason for a traceback in the monitor's log.
+_http_log = logging.getLogger(f"{__name__}.http")
+_http_log.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
+
+
+class Dashboard(Sink):
+    """Serves the overview, each stream's page and the API. No call waits for a browser or for the disk.
+
+    Args:
+        address: ``HOST:PORT`` or ``PORT``. Port 0 is any free one.
+        state: The folder that keeps episodes, marks and clips.
+        recorder: The recorder whose files the marks are exported for.
+
+    Attributes:
+        url: Where the page is, once open.
+    """
+
+    wants_signal = True
+
+    def __init__(
+        self, address: str = "127.0.0.1:8750", *, state: Path, recorder: "Recorder | None" = None
+    ) -> None:
+        super().__init__("dashboard")
+        self.url = ""
+        self._host, self._port = parse_address(address)
+        self._access = Access(self._host)
+        self._broadcast = Broadcast()
+        self._ward = Ward()
+        self._logbook = Logbook(state / "dashboard.sqlite", self._announce)
+        self._signals = Signals(self._logbook)
+        self._routes = Routes(
+            self._ward,
+            self._logbook,
+            self._signals,
+            Exports(self._logbook, self._signals, recorder),
+            Listeners(self._broadcast),
+            Budget("streamrec-traces", _DRAWING_SHARE),
+            Budget("streamrec-pictures", _DRAWING_SHARE),
+        )
+        self._changed = asyncio.Event()
+        self._serving: tuple[web.AppRunner, asyncio.Task[None]] | None = None
+
+    async def open(self) -> None:
+        """Read the store and begin to serve."""
+        await self._logbook.open()
+        app = web.Application(client_max_size=4096)
+        self._access.install(app)
+        self._routes.install(app)
+        runner = web.AppRunner(
+            app, access_log=None, logger=_http_log, handler_cancellation=True, shutdown_timeout=0.5
+        )
+        await runner.setup()
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        try:
+            await web.TCPSite(runner, self._host, self._port).start()
+        except (OSError, UnicodeError) as error:
+            await runner.cleanup()
+            await self._logbook.close()
+            number = getattr(error, "errno", None) or 0
+            raise InputError(
+                f"Cannot serve the dashboard on {host}:{self._port}: "
+                f"{os.strerror(number) if number > 0 else error}. Choose another address or port."
+            ) from None
+        host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
+        self.url = f"http://{host}:{runner.addresses[0][1]}/"
+        self._serving = (runner, asyncio.create_task(self._beat()))
+
+    async def alert(self, alert: Alert) -> None:
+        """List an alert, and keep the signal around it."""
+        if self._logbook.add(alert):
+            self._broadcast.publish("alert", alert.to_dict())
+            if alert.phase == "start":
+                self._signals.capture(alert)
+
+    async def status(self, status: MonitorStatus) -> None:
+        """Take a monitor's status."""
+        if self._ward.update(status):
+            self._changed.set()
+
+    async def signal(self, signal: Signal) -> None:
+        """Keep a block for the traces."""
+        self._signals.update(signal)
+
+    async def close(self) -> None:
+        """Stop serving, and finish writing."""
+        if self._serving is None:
+            return
+        (runner, beat), self._serving = self._serving, None
+        beat.cancel()
+        self._signals.close()
+        self._routes.exports.save()
+        self._routes.listeners.close()
+        await runner.cleanup()
+        self._routes.traces_budget.close()
+        self._routes.pictures_budget.close()
+        await self._logbook.close()
+
+    def _announce(self, episode: Episode) -> None:
+        self._broadcast.publish("episode", episode.to_dict())
+
+    async def _beat(self) -> None:
+        """Send the status each second, so that a page can tell a quiet ward from a dead connection."""
+        while True:
+            self._changed.clear()
+            status = self._routes.status()
+            self._broadcast.status(status)
+            self._signals.tick({s["name"] for monitor in status["monitors"] for s in monitor["streams"]})
+            self._routes.exports.tick()
+            self.problem = self._logbook.problem
+            await asyncio.sleep(_SHORTEST_BEAT_S)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_HEARTBEAT_S - _SHORTEST_BEAT_S):
+                    await self._changed.wait()

@@ -1,0 +1,181 @@
+"""The dashboard's HTTP routes. docs/dashboard.md describes the public ones; /view/ is the page's own."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import get_args
+
+from aiohttp import web
+from pydantic import ValidationError
+
+from streamrec.errors import InputError
+from streamrec.text import file_name
+from streamrec.web import views
+from streamrec.web.access import Handler
+from streamrec.web.budget import Budget, BusyError
+from streamrec.web.episode import Episode, Mark
+from streamrec.web.excerpt import Excerpt
+from streamrec.web.exports import Exports
+from streamrec.web.health import health, metrics
+from streamrec.web.listeners import Listeners
+from streamrec.web.logbook import Logbook, StoreError
+from streamrec.web.signals import Signals
+from streamrec.web.ward import Json, Ward
+
+API_SCHEMA = 1
+STATIC = Path(__file__).parent / "static"
+# Not left to the system's table, which on Windows can call a script plain text.
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".txt": "text/plain",
+}
+
+
+@dataclass(frozen=True)
+class Routes:
+    """Answers requests from what the dashboard holds."""
+
+    ward: Ward
+    logbook: Logbook
+    signals: Signals
+    exports: Exports
+    listeners: Listeners
+    traces_budget: Budget
+    pictures_budget: Budget
+
+    def install(self, app: web.Application) -> None:
+        """Add every route to ``app``."""
+        app.middlewares.append(_explain_errors)
+        get = app.router.add_get
+        get("/", _asset(STATIC / "index.html"))
+        for path in STATIC.rglob("*.*"):
+            if path.suffix in _TYPES:
+                get(f"/static/{path.relative_to(STATIC).as_posix()}", _asset(path))
+        get("/healthz", self._healthz)
+        get("/metrics", self._metrics)
+        get("/api/status", self._status)
+        get("/api/events", self.listeners.event_stream, allow_head=False)
+        get("/api/episodes", self._episodes)
+        get("/api/episodes/{episode}", self._episode)
+        app.router.add_put("/api/episodes/{episode}/mark", self._mark)
+        get("/api/exports", self._exports)
+        get("/api/exports/events.tsv", self._events_file)
+        get("/api/exports/events.zip", self._events_archive)
+        get("/view/live", self.listeners.socket, allow_head=False)
+        get("/view/traces", self._view(views.traces_view, self.traces_budget))
+        get("/view/measures", self._view(views.measures_view, self.traces_budget))
+        get("/view/pictures", self._view(views.pictures_view, self.pictures_budget))
+
+    def status(self) -> Json:
+        """What ``/api/status`` and the ``status`` event hold."""
+        problems = [self.logbook.problem] if self.logbook.problem else []
+        return {
+            "schema": API_SCHEMA,
+            "run": self.logbook.run,
+            "monitors": self.ward.monitors(),
+            "with_traces": list(self.signals.ends()),
+            "problems": problems,
+        }
+
+    async def _status(self, request: web.Request) -> web.Response:
+        return web.json_response(self.status())
+
+    async def _healthz(self, request: web.Request) -> web.Response:
+        verdict = health(self.ward.monitors(), self.logbook.problem)
+        passing = {"ok"} if "strict" in request.query else {"ok", "degraded"}
+        code = 200 if verdict["status"] in passing else 503
+        return web.json_response({"schema": API_SCHEMA, **verdict}, status=code)
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        text = metrics(self.ward.monitors(), self.logbook.started, len(self.listeners))
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=text.encode(errors="replace"), headers=headers)
+
+    async def _episodes(self, request: web.Request) -> web.Response:
+        stream = request.query.get("stream")
+        listed = [e.to_dict() for e in self.logbook.episodes() if stream in {None, e.alert.stream}]
+        return web.json_response({"schema": API_SCHEMA, "episodes": listed})
+
+    async def _episode(self, request: web.Request) -> web.Response:
+        return web.json_response({"schema": API_SCHEMA, **(await self._find(request)).to_dict()})
+
+    async def _mark(self, request: web.Request) -> web.Response:
+        try:
+            mark = json.loads(await request.read())["mark"]
+        except (ValueError, TypeError, KeyError, RecursionError):
+            mark = ""
+        if mark not in (None, *get_args(Mark)):
+            raise InputError('Send {"mark": MARK}, where MARK is "acknowledged", "true", "false" or null.')
+        marked = await self.logbook.mark(await self._find(request), mark)
+        return web.json_response({"schema": API_SCHEMA, **marked.to_dict()})
+
+    async def _find(self, request: web.Request) -> Episode:
+        if episode := await self.logbook.find(request.match_info["episode"]):
+            return episode
+        raise web.HTTPNotFound(text="There is no such episode.")
+
+    async def _exports(self, request: web.Request) -> web.Response:
+        return web.json_response({"schema": API_SCHEMA, "runs": await self.exports.runs(_stream(request))})
+
+    async def _events_file(self, request: web.Request) -> web.Response:
+        text = await self.exports.events_file(_stream(request), request.query.get("run"))
+        return _download(
+            text.encode(), "text/tab-separated-values", f"{file_name(_stream(request))}_events.tsv"
+        )
+
+    async def _events_archive(self, request: web.Request) -> web.Response:
+        data = await self.exports.archive(_stream(request), request.query.get("run"))
+        return _download(data, "application/zip", f"{file_name(_stream(request))}_events.zip")
+
+    def _view(self, draw: Callable[[Excerpt, views.Query], Json], budget: Budget) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            query = views.Query.model_validate(dict(request.query))
+            live = query.episode is None
+            excerpt = (
+                self.signals.live(query.stream or "")
+                if live
+                else await self.signals.clip(query.episode or "")
+            )
+            if excerpt is None:
+                raise web.HTTPNotFound(text="The dashboard holds no signal for this.")
+            text = await budget.run(lambda: json.dumps(draw(excerpt, query)))
+            return web.json_response(text=text)
+
+        return handle
+
+
+def _stream(request: web.Request) -> str:
+    if "stream" not in request.query:
+        raise InputError("Name the stream: add ?stream=NAME.")
+    return request.query["stream"]
+
+
+def _download(data: bytes, content_type: str, name: str) -> web.Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(body=data, content_type=content_type, headers=headers)
+
+
+def _asset(path: Path) -> Handler:
+    body = path.read_bytes()
+
+    async def handle(request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
+
+    return handle
+
+
+@web.middleware
+async def _explain_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise web.HTTPBadRequest(text=f"{first['loc'][0]}: {first['msg']}.") from None
+    except InputError as error:
+        raise web.HTTPBadRequest(text=str(error)) from None
+    except (BusyError, StoreError) as error:
+        raise web.HTTPServiceUnavailable(text=str(error)) from None

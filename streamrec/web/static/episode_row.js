@@ -1,0 +1,68 @@
+// One episode: what happened in plain words, and the buttons that mark it.
+
+import { el, setText } from "./dom.js";
+import { clockTime, duration, streamTime } from "./format.js";
+import { alertLink } from "./links.js";
+import { KINDS, icon, isSeizureKind } from "./states.js";
+import { ward } from "./ward.js";
+
+function course(episode) {
+  const { start, end } = episode;
+  const raised = start ? `at ${streamTime(start.t)}` : "start not heard";
+  if (!end) return `${raised} · ${ward.isOngoing(episode) ? "ongoing" : "end not known"}`;
+  return `${raised} · lasted ${end.interrupted ? "at least " : ""}${duration(end.t - end.onset)}`;
+}
+
+function markButtons(first) {
+  let episode = first;
+  const failure = el("p.failure", { role: "alert" });
+  const press = (mark) => async () => {
+    setText(failure, "");
+    // Taking a verdict back leaves the alert acknowledged.
+    const undone = mark === "acknowledged" ? null : "acknowledged";
+    await ward.mark(episode, episode.mark === mark ? undone : mark).catch((error) => {
+      setText(failure, `The mark was not saved. ${error.message}`);
+    });
+  };
+  const button = (mark, words, title) => [mark, el("button", { type: "button", title, onclick: press(mark) }, words)];
+  const buttons = new Map([
+    button("acknowledged", "Acknowledge", "Someone has seen this alert"),
+    ...(isSeizureKind(episode)
+      ? [button("true", "True", "The alert was right"), button("false", "False", "It was a false alarm")]
+      : []),
+  ]);
+  const acknowledge = buttons.get("acknowledged");
+  return {
+    element: el("div.marks", { role: "group", "aria-label": "Mark" }, ...buttons.values(), failure),
+    update(latest) {
+      episode = latest;
+      for (const [mark, element] of buttons) element.setAttribute("aria-pressed", episode.mark === mark);
+      acknowledge.hidden = episode.mark === "true" || episode.mark === "false";
+      acknowledge.classList.toggle("primary", ward.isWaiting(episode));
+      setText(acknowledge, episode.mark ? "Acknowledged" : "Acknowledge");
+    },
+  };
+}
+
+/** `alone` is for the episode's own page, and `named` adds the stream's name. */
+export function episodeRow(episode, { alone = false, named = true } = {}) {
+  const { word, state } = KINDS[episode.kind];
+  const name = alone ? el("h1", {}, word) : el("a", { href: alertLink(episode.episode) }, word);
+  const time = el("time", { datetime: episode.received }, clockTime(episode.received));
+  const [progress, message, ending] = [el("span"), el("p"), el("p.where")];
+  const where = el("p.where", {}, ...(named ? [el("b", {}, episode.stream), " "] : []), progress);
+  const marks = markButtons(episode);
+  const parts = [el("div.title", {}, icon(state), name, time), where, message, ending, marks.element];
+  return {
+    element: el(alone ? "div.episode.alone" : "li.episode", { "data-kind": episode.kind }, ...parts),
+    update(latest) {
+      const { start, end } = latest;
+      setText(progress, course(latest));
+      setText(message, start?.message ?? "");
+      // How an episode ended is news only where it did not simply pass.
+      ending.hidden = !end || !(alone || end.interrupted || !start);
+      setText(ending, end?.message ?? "");
+      marks.update(latest);
+    },
+  };
+}

@@ -1,0 +1,31 @@
+// Times and numbers in words.
+
+const pad = (number) => String(number).padStart(2, "0");
+
+/** Stream seconds as h:mm:ss. */
+export function streamTime(seconds) {
+  const whole = Math.max(0, Math.floor(seconds + 1e-6));
+  return `${Math.floor(whole / 3600)}:${pad(Math.floor(whole / 60) % 60)}:${pad(whole % 60)}`;
+}
+
+/** The viewer's local time, with the date where it is not today's. */
+export function clockTime(iso) {
+  const moment = new Date(iso);
+  const time = moment.toLocaleTimeString("en-GB");
+  if (moment.toDateString() === new Date().toDateString()) return time;
+  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/** Three significant digits. */
+export function number(value) {
+  if (!Number.isFinite(value)) return "–";
+  const size = Math.abs(value);
+  return size && (size < 1e-4 || size >= 1e6) ? value.toExponential(1) : String(Number(value.toPrecision(3)));
+}
+
+export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;

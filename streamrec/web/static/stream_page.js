@@ -1,0 +1,48 @@
+// One stream, live.
+
+import { alertList } from "./alert_list.js";
+import { el, setText } from "./dom.js";
+import { exportList } from "./export_list.js";
+import { isSeizureKind } from "./states.js";
+import { tile } from "./tile.js";
+import { View } from "./view.js";
+import { viewer } from "./viewer.js";
+import { ward } from "./ward.js";
+
+function whyNoTraces(stream) {
+  if (ward.connection === "connecting") return "";
+  if (!stream.monitor) return "No monitor reports a stream of this name.";
+  if (!stream.t) return "No samples have arrived yet.";
+  return `This page gets only states and alerts. The traces are on the page of the monitor ${stream.monitor}, if it runs with --web.`;
+}
+
+export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
+  setTrail(["Overview", "#/"], [name]);
+  const strip = tile({ name }, { strip: true });
+  const reason = el("p.card");
+  const alerts = alertList(name, signal);
+  let body = el("div.columns", {}, reason, alerts);
+  const element = el("div.stack", {}, strip.element, body);
+  let view = null;
+
+  ward.follow(() => {
+    const found = ward.streams.find((stream) => stream.name === name && (monitor ?? stream.monitor) === stream.monitor);
+    const stream = found ?? ward.streams.find((stream) => stream.name === name) ?? { name, state: "unknown" };
+    strip.update(stream);
+    if (!view && ward.hasTraces(name)) {
+      view = new View({ stream: name });
+      body.replaceWith((body = viewer(view, signal, [alerts, exportList(name, signal)])));
+    }
+    if (!view) return setText(reason, whyNoTraces(stream));
+    const episodes = ward.episodesOf(name).filter(({ run }) => run === ward.run);
+    const latest = episodes.find(isSeizureKind);
+    view.set({
+      episodes,
+      suggested: latest?.start?.channels[0] ?? null,
+      named: latest && ward.isOngoing(latest) ? (latest.start?.channels ?? []) : [],
+      faults: stream.bad_channels ?? {},
+      frozen: { no_signal: "No signal. These are the last samples.", unknown: "Not live" }[stream.state] ?? "",
+    });
+  }, signal);
+  return element;
+}

@@ -1,0 +1,40 @@
+// One stream's state: a tile of the overview, or the strip at the head of the stream's page.
+
+import { el, setText } from "./dom.js";
+import { clockTime, plural } from "./format.js";
+import { streamLink } from "./links.js";
+import { KINDS, STATES, icon } from "./states.js";
+import { ward } from "./ward.js";
+
+export function tile(stream, { strip = false } = {}) {
+  const state = el("div.state");
+  const detail = el("div.detail");
+  const waiting = el("div.waiting");
+  const [lastAlert, lag] = [el("span"), el("span")];
+  const parts = [state, detail, waiting, el("div.facts", {}, lastAlert, lag)];
+  const element = strip
+    ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, stream.name), ...parts)
+    : el("a.tile", { href: streamLink(stream.name, stream.monitor) }, el("div.name", { title: stream.name }, stream.name), ...parts);
+
+  function update(stream) {
+    const { word, hint } = STATES[stream.state];
+    if (element.dataset.state !== stream.state) {
+      element.dataset.state = stream.state;
+      state.replaceChildren(icon(stream.state), word);
+    }
+    setText(detail, [hint, stream.detail].filter(Boolean).join(" · "));
+    detail.title = detail.textContent;
+
+    const episodes = ward.episodesOf(stream.name);
+    const unseen = episodes.filter(({ kind, mark }) => kind === "ictal" && !mark).length;
+    // While the seizure lasts, the tile itself says so.
+    waiting.hidden = unseen <= (stream.state === "ictal" ? 1 : 0);
+    setText(waiting, `${plural(unseen, "seizure alert")} to review`);
+    const [last] = episodes;
+    lastAlert.hidden = strip;
+    setText(lastAlert, last ? `${KINDS[last.kind].word} at ${clockTime(last.received)}` : "No alerts");
+    const live = stream.state !== "unknown" && stream.state !== "no_signal";
+    setText(lag, live ? `Lag ${stream.lag_s.toFixed(1)} s` : "");
+  }
+  return { element, update };
+}

@@ -1,0 +1,12 @@
+// The layout of a page of signal.
+
+import { el } from "./dom.js";
+import { measuresCard } from "./measures.js";
+import { picturesCard } from "./pictures.js";
+import { tracesCard } from "./traces.js";
+
+/** `side` are the cards that stand beside the traces. */
+export function viewer(view, signal, side) {
+  const cards = [tracesCard, measuresCard, picturesCard].map((card) => card(view, signal));
+  return el("div.viewer", {}, el("div.stack", {}, ...cards), el("div.stack", {}, ...side));
+}

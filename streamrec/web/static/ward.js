@@ -1,0 +1,102 @@
+// What the page knows: the monitors, their streams and the episodes. Without a connection no state counts.
+
+import { episodeAddress, request } from "./api.js";
+import { KINDS, isSeizureKind } from "./states.js";
+
+const MAX_EPISODES = 1000;
+
+class Ward extends EventTarget {
+  /** "connecting", "open" or "lost". */
+  connection = "connecting";
+  heardAt = null;
+  run = null;
+  problems = [];
+  /** Newest first. */
+  episodes = [];
+  #monitors = [];
+  #withTraces = [];
+  #due = false;
+
+  get monitors() {
+    if (this.connection === "open") return this.#monitors;
+    const blind = { state: "unknown", detail: "this page has lost its connection" };
+    return this.#monitors.map((monitor) => ({
+      ...monitor,
+      state: "unknown",
+      problems: [],
+      streams: monitor.streams.map((stream) => ({ ...stream, ...blind })),
+    }));
+  }
+
+  get streams() {
+    return this.monitors.flatMap(({ monitor, streams }) => streams.map((stream) => ({ ...stream, monitor })));
+  }
+
+  hasTraces(name) {
+    return this.#withTraces.includes(name);
+  }
+
+  episodesOf(name) {
+    return this.episodes.filter((episode) => episode.stream === name);
+  }
+
+  /** An episode with no end goes on only while its stream is heard, and not from a run that has died. */
+  isOngoing(episode) {
+    if (episode.end) return false;
+    const states = this.streams.filter(({ name }) => name === episode.stream).map(({ state }) => state);
+    if (episode.run !== this.run) return states.includes(KINDS[episode.kind].state);
+    return states.some((state) => state !== "unknown");
+  }
+
+  /** A seizure alert waits for someone even after its end. Any other waits only while it lasts. */
+  isWaiting(episode) {
+    return !episode.mark && (episode.kind === "ictal" || this.isOngoing(episode));
+  }
+
+  setStatus(status) {
+    Object.assign(this, { connection: "open", heardAt: new Date(), run: status.run, problems: status.problems });
+    this.#monitors = status.monitors;
+    this.#withTraces = status.with_traces;
+    this.#changed();
+  }
+
+  setLost() {
+    this.connection = "lost";
+    this.#changed();
+  }
+
+  setEpisodes(episodes) {
+    const newest = episodes.toSorted((a, b) => (a.received < b.received) - (a.received > b.received));
+    const room = { true: MAX_EPISODES, false: MAX_EPISODES };
+    this.episodes = newest.filter((episode) => room[isSeizureKind(episode)]-- > 0);
+    this.#changed();
+  }
+
+  setEpisode(episode) {
+    const known = this.episodes.findIndex((other) => other.episode === episode.episode);
+    this.setEpisodes(known < 0 ? [episode, ...this.episodes] : this.episodes.with(known, episode));
+  }
+
+  /** The mark comes back as an event, to this page as to every other. */
+  async mark(episode, mark) {
+    await request(`${episodeAddress(episode.episode)}/mark`, { method: "PUT", body: JSON.stringify({ mark }) });
+  }
+
+  /** Calls `listener` now and after each change, until `signal` ends. */
+  follow(listener, signal) {
+    this.addEventListener("change", listener, { signal });
+    listener();
+  }
+
+  #changed() {
+    if (this.#due) return;
+    this.#due = true;
+    // A burst of alerts is drawn once. A tab in the background gets few timers, and cannot wait for one.
+    (document.hidden ? queueMicrotask : (task) => setTimeout(task, 30))(() => {
+      this.#due = false;
+      this.dispatchEvent(new Event("change"));
+    });
+  }
+}
+
+export const ward = new Ward();
