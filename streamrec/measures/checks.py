@@ -1,8 +1,10 @@
 """Checks of the arguments that the measures share."""
 
 from collections.abc import Collection
-from math import isfinite
+from math import inf
 from numbers import Real
+from sys import float_info
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,15 +42,19 @@ def as_series(
     return series
 
 
-def whole_number(value: object, name: str, *, minimum: int, maximum: int = 2**31 - 1) -> int:
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def whole_number(value: Any, name: str, *, minimum: int, maximum: int = 2**31 - 1) -> int:
     """``value`` as an int from ``minimum`` to ``maximum``. A float such as 3.0 is accepted."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0:
+    if not (_is_number(value) and abs(value) < inf and value == int(value)):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     if value < minimum:
         raise InputError(f"{name} must be at least {minimum}, not {value}.")
-    if not value <= maximum:
+    if int(value) > maximum:
         raise InputError(f"{name} must be at most {maximum:,}, not {value}.")
-    return int(float(value))
+    return int(value)
 
 
 def positive_int(value: object, name: str) -> int:
@@ -56,9 +62,9 @@ def positive_int(value: object, name: str) -> int:
     return whole_number(value, name, minimum=1)
 
 
-def finite_number(value: object, name: str) -> float:
+def finite_number(value: Any, name: str) -> float:
     """``value`` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not isfinite(value):
+    if not (_is_number(value) and abs(value) < inf and abs(int(value)) <= float_info.max):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 

@@ -31,13 +31,15 @@ from streamrec.measures.jit import kernel
 
 LARGEST = 1e300  # Beyond it a distance could overflow.
 
-# ``inside`` pairs are no farther apart than ``low``, and ``size`` are in the band.
+# Of a channel's pairs, ``inside`` are no farther apart than ``low``, ``tied`` of those exactly so, and
+# ``size`` are in the band. ``guesses`` seeds the next sample.
 STATUS = np.dtype(
-    [("low", "f8"), ("high", "f8"), ("threshold", "f8"), ("inside", "i8"), ("size", "i8"), ("valid", "?")],
-    align=True,
+    [(name, "f8") for name in ("low", "high", "threshold")]
+    + [(name, "i8") for name in ("inside", "tied", "size", "guesses", "valid")]
 )
 
-_SPREAD = 3.0  # Half the band's width, in standard errors of the sample's quantile.
+# How far a band reaches from the sample's quantile, in standard errors: as a rule, and ahead of a drift.
+_REACH, _LEAD = 3.0, 9.0
 _ALL = uint64(2**64 - 1)
 
 
@@ -56,6 +58,17 @@ class _Window(NamedTuple):
 @intrinsic
 def _popcount(typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _move_up(typing: Any, array: Any, count: Any, shift: Any) -> Any:
+    """Move the first ``count`` words of ``array`` up by ``shift``, with no copy between."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start = context.make_array(array)(context, builder, args[0]).data
+        cgutils.raw_memmove(builder, builder.gep(start, [args[2]]), start, args[1], 8)
+
+    return types.void(array, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -102,6 +115,19 @@ def _compare(typing: Any, coarse: Any, offsets: Any, euclidean: Any, i: Any, j: 
 
 
 @kernel
+def _coarsen(series: NDArray[np.float64], coarse: NDArray[np.float32]) -> float:
+    """Fill ``coarse`` and give its scale, which is 0 where ``series`` is not finite."""
+    least, most, finite = inf, -inf, True
+    for t in range(len(series)):
+        least, most = min(least, series[t]), max(most, series[t])
+        finite &= abs(series[t]) <= LARGEST
+    centre, scale = (least + most) / 2, 1 / max(most - least, 1 / LARGEST)
+    for t in range(len(coarse)):
+        coarse[t] = (series[t] - centre) * scale if t < len(series) else 0.0
+    return scale if finite else 0.0
+
+
+@kernel
 def _measure(w: _Window, pairs: NDArray[np.uint64], distances: NDArray[np.float64]) -> None:
     """The float64 distance of each pair: the one definition of distance."""
     series, offsets = w.series, w.offsets
@@ -137,6 +163,8 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
         inner, outer = inner * inner, outer * outer
     doubts, pairs, distances = np.empty(64, uint64), np.empty(4098, uint64), np.empty(4096)
     inside, size = status.inside, status.size
+    for j in range(rows):
+        w.ties[j] = 0
     for lag in range(0, n, 64):
         strip = w.strips[lag >> 6]
         for first in range(0, min(rows, n - lag), 64):
@@ -167,6 +195,7 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
                 if distance <= low:
                     inside += 1
                     w.ties[j] += distance == low
+                    status.tied += distance == low
                 elif distance < high:
                     if size < len(w.pairs):
                         w.pairs[size], w.distances[size] = pairs[p], distance
@@ -185,10 +214,10 @@ def _age(w: _Window, status: Any, shift: int) -> None:
             stays = _ALL >> uint64(64 - kept + i) if i < kept else uint64(0)
             inside -= _popcount(strip[i] & ~stays)
             strip[i] &= stays
-        for i in range(kept - 1, -1, -1):
-            strip[uint64(i + shift)] = strip[uint64(i)]
-    for j in range(n - 1, -1, -1):
-        w.ties[j] = w.ties[j - shift] if j >= shift else 0
+        _move_up(strip, kept, shift)
+    for j in range(n - shift, n):
+        status.tied -= w.ties[j]
+    _move_up(w.ties, n - shift, shift)
     size = uint64(0)
     for p in range(status.size):
         pair, distance = w.pairs[p] + uint64(shift * (2**32 + 1)), w.distances[p]
@@ -200,93 +229,72 @@ def _age(w: _Window, status: Any, shift: int) -> None:
 
 
 @kernel
-def _select(distances: NDArray[np.float64], rank: int) -> float:
-    """``sorted(distances)[rank]``, by radix: floats that are not negative sort as their bits do."""
-    keys = distances.view(uint64)
+def _select(distances: NDArray[np.float64], size: int, rank: int) -> float:
+    """``sorted(distances[:size])[rank]``. Each round keeps the bin of a histogram that holds it."""
+    counts, values, kept = np.empty(1025, np.int64), distances, np.empty(size + 1)
     while True:
-        least, most = _ALL, uint64(0)
-        for p in range(len(keys)):
-            least, most = min(least, keys[p]), max(most, keys[p])
+        least, most, bits = 2**63 - 1, 0, values.view(np.int64)  # Distances sort as their bits do.
+        for p in range(size):
+            least, most = min(least, bits[p]), max(most, bits[p])
         if least == most:
-            return float(keys.view(np.float64)[0])
-        drop = uint64(0)
-        while most - least >> drop > uint64(min(len(keys) // 4 + 8, 2048)):
-            drop += uint64(1)
-        counts = np.zeros(np.int64(most - least >> drop) + 1, np.int64)
-        for p in range(len(keys)):
-            counts[keys[p] - least >> drop] += 1
-        chosen = 0
+            return float(values[0])
+        bins, drop = min(size // 4 + 8, 1024), 0
+        while most - least >> drop > bins:
+            drop += 1
+        for b in range(bins + 1):
+            counts[b] = 0
+        for p in range(size):
+            counts[uint64(bits[p] - least >> drop)] += 1
+        chosen = found = 0
         while rank >= counts[chosen]:
             rank -= counts[chosen]
             chosen += 1
-        kept, size = np.empty(counts[chosen], uint64), 0
-        for p in range(len(keys)):
-            if keys[p] - least >> drop == uint64(chosen):
-                kept[size] = keys[p]
-                size += 1
-        keys = kept
+        for p in range(size):
+            if bits[p] - least >> drop == chosen:
+                kept[found] = values[p]
+                found += 1
+        values, size = kept, found
 
 
 @kernel
-def _settle(w: _Window, status: Any, rank: int) -> bool:
-    """Move the threshold to the ``rank``-th smallest distance, if that is ``low`` or in the band."""
-    rank -= status.inside
-    if status.size > len(w.pairs) or not -w.ties.sum() < rank <= status.size:
-        return False
-    threshold = _select(w.distances[: status.size], rank - 1) if rank > 0 else status.low
-    before = status.threshold
-    for p in range(status.size):
-        if (w.distances[p] <= before) != (w.distances[p] <= threshold):
-            i = w.pairs[p] >> uint64(32)
-            lag = (w.pairs[p] & uint64(0xFFFFFFFF)) - i
+def _move_threshold(w: _Window, status: Any, threshold: float) -> None:
+    """Flip the band's pairs that lie between the old threshold and the new."""
+    least, most = min(status.threshold, threshold), max(status.threshold, threshold)
+    for first in range(0, status.size, 64):
+        distances, between = w.distances[first : min(first + 64, status.size)], uint64(0)
+        for p in range(len(distances)):
+            between |= uint64((least < distances[p]) & (distances[p] <= most)) << uint64(p)
+        while between:
+            pair = w.pairs[uint64(first) + trailing_zeros(between)]
+            between &= between - uint64(1)
+            i = pair >> uint64(32)
+            lag = (pair & uint64(0xFFFFFFFF)) - i
             w.strips[lag >> uint64(6), i] ^= uint64(1) << (lag & uint64(63))
     status.threshold = threshold
-    return True
 
 
 @kernel
-def _rebuild(w: _Window, status: Any, low: float, high: float) -> None:
-    status.low, status.high, status.threshold, status.inside, status.size = low, high, low, 0, 0
-    w.ties[:] = 0
-    _sieve(w, status, len(w.ties))
-
-
-@kernel
-def _search(w: _Window, status: Any, rank: int) -> None:
-    """Build the matrix anew. Each try that misses narrows [floor, ceiling), which holds the threshold."""
+def _guess_band(
+    w: _Window, status: Any, floor: float, ceiling: float, share: float, reach: tuple[float, float]
+) -> None:
+    """Set bounds around the quantile ``share`` of the distances in [floor, ceiling), from random pairs."""
     n = len(w.ties)
-    floor, ceiling, under_floor, under_ceiling = 0.0, inf, 0, n * (n - 1) // 2
-    pairs = np.empty(int(under_ceiling ** (2 / 3) / 2) + 16, uint64)
-    sample, random = np.empty(len(pairs)), uint64(1)
-    while True:
-        for p in range(len(pairs)):
-            random = random * uint64(6364136223846793005) + uint64(1442695040888963407)
-            i = (random >> uint64(40)) * uint64(n) >> uint64(24)
-            j = (random >> uint64(16) & uint64(0xFFFFFF)) * uint64(n - 1) >> uint64(24)
-            pairs[p] = i << uint64(32) | j + uint64(j >= i)
-        _measure(w, pairs, sample)
-        size = 0
-        for p in range(len(sample)):
-            sample[size] = sample[p]
-            size += floor <= sample[p] < ceiling
-        share = (rank - under_floor) / (under_ceiling - under_floor)
-        margin = _SPREAD * sqrt(size * share * (1 - share)) + 1
-        first, last = int(size * share - margin), int(size * share + margin)
-        low = _select(sample[:size], first) if first > 0 else floor
-        high = _select(sample[:size], last) if last < size else ceiling
-        _rebuild(w, status, low, high)
-        if _settle(w, status, rank):
-            return
-        past_low = np.nextafter(low, inf)
-        for cut, under in (
-            (low, status.inside - w.ties.sum()),
-            (past_low, status.inside),
-            (max(high, past_low), status.inside + status.size),
-        ):
-            if under < rank:
-                floor, under_floor = cut, under
-            elif cut < ceiling:
-                ceiling, under_ceiling = cut, under
+    status.guesses += 1
+    pairs = np.empty(int((n * n / 2) ** (2 / 3) / 2) + 16, uint64)
+    sample, random, size = np.empty(len(pairs)), uint64(status.guesses), 0
+    for p in range(len(pairs)):
+        random = random * uint64(6364136223846793005) + uint64(1442695040888963407)  # Knuth's generator.
+        i = (random >> uint64(40)) * uint64(n) >> uint64(24)
+        j = (random >> uint64(16) & uint64(0xFFFFFF)) * uint64(n - 1) >> uint64(24)
+        pairs[p] = i << uint64(32) | j + uint64(j >= i)
+    _measure(w, pairs, sample)
+    for p in range(len(sample)):
+        sample[uint64(size)] = sample[p]
+        size += (floor <= sample[p]) & (sample[p] < ceiling)
+    error = sqrt(size * share * (1 - share)) + 0.5
+    first, last = int(size * share - reach[0] * error), int(size * share + reach[1] * error)
+    status.low = _select(sample, size, first) if first > 0 else floor
+    status.high = _select(sample, size, last) if last < size else ceiling
 
 
 @kernel
@@ -309,30 +317,46 @@ def advance(
     The threshold is the ``rank``-th smallest distance between two states, or ``threshold`` at rank 0.
     A channel is left not ``valid`` where it is not usable or not finite.
     """
-    coarse = np.zeros(windows.shape[1] + 64, np.float32)
+    n = ties.shape[1]
+    coarse = np.empty(windows.shape[1] + 64, np.float32)  # The sieve reads past the end, and masks that.
     for channel in range(len(windows)):
-        series, status = windows[channel], statuses[channel]
-        least, most, finite = inf, -inf, True
-        for t in range(len(series)):
-            least, most = min(least, series[t]), max(most, series[t])
-            finite &= abs(series[t]) <= LARGEST
-        slides = status.valid and 3 * shift < ties.shape[1]
-        status.valid = finite and usable[channel]
-        if not status.valid:
-            continue
-        centre, scale = (least + most) / 2, 1 / max(most - least, 1 / LARGEST)
-        for t in range(len(series)):
-            coarse[t] = (series[t] - centre) * scale
+        status, scale = statuses[channel], _coarsen(windows[channel], coarse)
+        rows = shift if status.valid and 3 * shift < n else n  # After a long hop, little is left to reuse.
+        status.valid = usable[channel] and scale > 0
         w = _Window(
-            series, coarse, scale, offsets, euclidean,
+            windows[channel], coarse, scale, offsets, euclidean,
             strips[channel], distances[channel], pairs[channel], ties[channel],
         )  # fmt: skip
-        if slides:
-            _age(w, status, shift)
-            _sieve(w, status, shift)
-            if rank and not _settle(w, status, rank):
-                _search(w, status, rank)
-        elif rank:
-            _search(w, status, rank)
-        else:
-            _rebuild(w, status, threshold, threshold)
+        # The threshold is in [floor, ceiling). Each new band that misses it narrows that.
+        floor, ceiling, under_floor, under_ceiling = 0.0, inf, 0, n * (n - 1) // 2
+        reach = _REACH, _REACH
+        while status.valid:
+            if rows < n:
+                _age(w, status, rows)
+            else:
+                status.low = status.high = threshold
+                if rank:
+                    share = (rank - under_floor) / (under_ceiling - under_floor)
+                    _guess_band(w, status, floor, ceiling, share, reach)
+                status.threshold, status.inside, status.size, status.tied = status.low, 0, 0, 0
+            _sieve(w, status, rows)
+            if not rank:
+                break
+            place = rank - status.inside
+            if -status.tied < place <= status.size <= len(w.pairs):
+                found = _select(w.distances, status.size, place - 1) if place > 0 else status.low
+                _move_threshold(w, status, found)
+                break
+            if rows < n:  # The threshold drifted out of the band, and is likely to go on that way.
+                rows, reach = n, (_REACH, _LEAD) if place > 0 else (_LEAD, _REACH)
+                continue
+            reach, past_low = (_REACH, _REACH), np.nextafter(status.low, inf)
+            for cut, under in (
+                (status.low, status.inside - status.tied),
+                (past_low, status.inside),
+                (max(status.high, past_low), status.inside + status.size),
+            ):
+                if under < rank:
+                    floor, under_floor = cut, under
+                elif cut < ceiling:
+                    ceiling, under_ceiling = cut, under

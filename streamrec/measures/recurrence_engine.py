@@ -83,8 +83,8 @@ def pairs_wanted(states: int, recurrence_rate: float) -> int:
 
 
 def _band_capacity(states: int) -> int:
-    """About twice what a band is expected to hold at its widest, at a rate of 0.5."""
-    return int(5 * states ** (4 / 3)) + 256
+    """Somewhat more than the widest band is expected to hold: one that leads a drift, at a rate of 0.5."""
+    return int(7 * states ** (4 / 3)) + 256
 
 
 class Engine:

@@ -32,22 +32,21 @@ def _popcount(typing: Any, word: Any) -> Any:
 
 @kernel
 def _diagonal_runs(strip: Words, mask: np.uint64, places: Counts, runs: Words) -> None:
-    """Add to ``places[k]`` A(k) along the diagonals of ``strip`` that are in ``mask``."""
+    """Add to ``places`` A(1) and its last two A(k), along the diagonals of ``strip`` in ``mask``."""
     for i in range(len(strip)):
         runs[i] = mask
-    for k in range(len(places) - 1):
+    for k in range(min(len(places) - 1, len(strip))):
         moved, count = strip[k:], 0
+        wanted = k == 0 or k >= len(places) - 3
         for i in range(len(moved)):
             runs[i] &= moved[i]
-            count += _popcount(runs[i])
+            count += _popcount(runs[i]) if wanted else 0
         places[k + 1] += count
-        if not count:
-            break
 
 
 @kernel
 def _straight_runs(strips: Words, c: int, places: Counts, rows: Words, columns: Words) -> None:
-    """Add to ``places[k]`` A(k) along the triangle's rows and columns, for runs that start in strip ``c``.
+    """Add to ``places`` A(2) and its last two A(k), along rows and columns from strip ``c`` outward.
 
     A step along a row is one diagonal farther out. A step up a column is that, and one row back.
     """
@@ -58,19 +57,18 @@ def _straight_runs(strips: Words, c: int, places: Counts, rows: Words, columns: 
         near, far = strips[c + (k >> 6)], strips[c + (k >> 6) + 1]
         down, up = uint64(k & 63), uint64(63 - (k & 63))
         later, count = columns[k:], 0
+        wanted = k == 1 or k >= len(places) - 3
         for i in range(size - k):
             moved = near[i] >> down | far[i] << uint64(1) << up
-            rows[i] &= moved
-            later[i] &= moved
-            count += _popcount(rows[i]) + _popcount(later[i])
+            row, column = rows[i] & moved, later[i] & moved
+            rows[i], later[i] = row, column
+            count += _popcount(row) + _popcount(column) if wanted else 0
         places[k + 1] += count
-        if not count:
-            break
 
 
 @kernel
 def _join_at_main_diagonal(strips: Words, places: Counts) -> None:
-    """Add to A(2) and the last two A(k) the places that hold a point of the main diagonal."""
+    """Add to the same counts the places that hold a point of the main diagonal."""
     n, top = strips.shape[1], len(places) - 1
     two = long = longer = 0
     for i in range(n):
@@ -126,7 +124,7 @@ def quantify(
             continue
         strips = matrices[channel]
         diagonal, vertical = np.zeros(lmin + 2, np.int64), np.zeros(vmin + 2, np.int64)
-        longest = excluded = 0
+        longest = excluded = np.int64(0)
         on_border = 2  # Points in the first and the last row.
         for c in range(len(strips) - 1):
             strip = strips[c, : n - 64 * c]
