@@ -34,14 +34,14 @@ class Backlog:
         self._stirred.set()
 
     def take(self) -> StreamInfo | Block | None:
-        """The next block, or before it its description if that is news. None where nothing waits."""
-        while self._entries:
-            info = self._entries[0][0]
-            if info is not self._told:
+        """The next item, with a block's description before it if that is news. None where nothing waits."""
+        if self._entries:
+            info, block = self._entries[0]
+            if block and info is not self._told:
                 self._told = info
                 return info
-            if block := self._pop():
-                return block
+            self._told = info
+            return self._pop() or info
         self._stirred.clear()
         return None
 
