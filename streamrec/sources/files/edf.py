@@ -1,6 +1,5 @@
 """EDF, EDF+C, EDF+D and their 24-bit counterparts, BDF and BDF+."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
@@ -14,9 +13,6 @@ from streamrec.sources.files.recording import FileRecording, Pieces, filler_rang
 from streamrec.sources.files.selection import Channel, Overrides, listed, select
 from streamrec.sources.files.stretches import around_gaps, without
 from streamrec.sources.recording import Recording, Skipped
-
-# The recorder's files carry "streamrec-1" as their equipment, and keep the lowest digital value for NaN.
-RECORDER_FORMAT = 1
 
 
 def open_edf(path: Path, overrides: Overrides) -> Recording:
@@ -40,24 +36,23 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
     per_record = round(selection.own_fs * header.record_s)
     stretches = around_gaps(records * per_record, _gaps(timeline, per_record, selection.own_fs))
     stretches = without(stretches, filler_ranges(timeline.annotations, selection.own_fs))
-    missing = _missing_value(header)
 
     def read() -> Pieces:
         size = piece_length(-(-header.record_size // (header.width * per_record)))
         with path.open("rb") as file:
-            reader = SampleReader(file, header, chosen, per_record, missing)
+            reader = SampleReader(file, header, chosen, per_record)
             for stretch in stretches:
                 yield from ((piece.index, reader.read(piece, stretch)) for piece in stretch.pieces(size))
 
     start_time = header.start_time
+    if start_time and abs(timeline.first_s) < 1e9:
+        start_time += timedelta(seconds=timeline.first_s)
     return FileRecording(
         path.stem,
         selection,
         stretches,
         read,
-        start_time=start_time + timedelta(seconds=timeline.first_s)
-        if start_time and abs(timeline.first_s) < 1e9
-        else None,
+        start_time=start_time,
         annotations=timeline.annotations,
         skipped=[
             Skipped(signal.label, "not EEG: annotations" if signal.holds_annotations else "has no samples")
@@ -79,13 +74,6 @@ def _gaps(timeline: Timeline, per_record: int, fs: float) -> Iterator[tuple[int,
         missing = max(round(onset * fs) - record * per_record - shift, 0)
         shift += missing
         yield record * per_record, missing
-
-
-def _missing_value(header: EdfHeader) -> int | None:
-    mark = re.search(r" streamrec-(\d+)\b", header.recording)
-    if mark and int(mark[1]) > RECORDER_FORMAT:
-        raise InputError(f"The file was recorded in format {mark[1]}. Upgrade streamrec to read it.")
-    return -(1 << (8 * header.width - 1)) if mark else None
 
 
 def _notes(

@@ -5,9 +5,13 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import BinaryIO
+from urllib.parse import unquote_to_bytes
 
 from streamrec.errors import InputError
 
+# The recorder's files name "streamrec-1" as their equipment. They keep the lowest digital value for NaN,
+# and a label that its own field cannot hold is percent-encoded in the transducer field.
+RECORDER_FORMAT = 1
 SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,
@@ -43,11 +47,17 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """What the header says. ``width`` is the bytes per sample, and ``size`` the header's own."""
+    """What the header says.
+
+    Attributes:
+        width: Bytes per sample.
+        size: The header's own bytes.
+        missing: The digital value that stands for NaN, if one does.
+    """
 
     width: int
     size: int
-    recording: str
+    missing: int | None
     start_time: datetime | None
     discontinuous: bool
     stated_records: int | None
@@ -85,21 +95,32 @@ def read_header(file: BinaryIO) -> EdfHeader:
     if file.tell() < 256 * (count + 1):
         raise InputError("The file ends inside its header, before any sample. Copy or export it again.")
     width = 3 if fixed[0] == 0xFF else 2
+    records, recording = _number(fixed[236:244]), decode(fixed[88:168])
+    own = _is_recorder_file(recording)
+    if own:
+        whole = (unquote_to_bytes(field.strip()) for field in fields["transducer"])
+        fields["label"] = [full or short for full, short in zip(whole, fields["label"], strict=True)]
     signals, start = [], 0
     for position in range(int(count)):
         signals.append(_signal({name: column[position] for name, column in fields.items()}, start))
         start += signals[-1].per_record * width
-    records, recording = _number(fixed[236:244]), decode(fixed[88:168])
     return EdfHeader(
         width=width,
         size=file.tell(),
-        recording=recording,
+        missing=-(1 << (8 * width - 1)) if own else None,
         start_time=_start_time(recording, decode(fixed[168:176]), decode(fixed[176:184])),
         discontinuous=fixed[195:197] == b"+D",
         stated_records=int(records) if records >= 0 else None,
         record_s=_number(fixed[244:252]),
         signals=tuple(signals),
     )
+
+
+def _is_recorder_file(recording: str) -> bool:
+    mark = re.search(r" streamrec-(\d+)\b", recording)
+    if mark and int(mark[1]) > RECORDER_FORMAT:
+        raise InputError(f"The file was recorded in format {mark[1]}. Upgrade streamrec to read it.")
+    return bool(mark)
 
 
 def _signal(fields: dict[str, bytes], start: int) -> EdfSignal:

@@ -21,7 +21,7 @@ _FILTER_REACH = 10
 
 
 class SampleReader:
-    """Reads ``signals`` at ``per_record`` samples a record. ``missing`` is the digital value for NaN."""
+    """Reads ``signals`` at ``per_record`` samples a record."""
 
     def __init__(
         self,
@@ -29,13 +29,11 @@ class SampleReader:
         header: EdfHeader,
         signals: Sequence[EdfSignal],
         per_record: int,
-        missing: int | None,
     ) -> None:
         self._file = file
         self._header = header
         self._signals = signals
         self._per_record = per_record
-        self._missing = missing
         self._held = range(0)
         self._records = np.empty((0, header.record_size), np.uint8)
 
@@ -72,8 +70,8 @@ class SampleReader:
             words[:, 1:] = data.reshape(-1, 3)
             digital = words.view("<i4")[:, 0] >> 8
         values: Values = digital * signal.gain + signal.offset
-        if self._missing is not None:
-            values[digital == self._missing] = np.nan
+        if self._header.missing is not None:
+            values[digital == self._header.missing] = np.nan
         return values
 
     def _bytes(self, signal: EdfSignal, start: int, stop: int) -> Values:

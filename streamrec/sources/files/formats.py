@@ -1,6 +1,7 @@
 """Which reader opens which file."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -10,12 +11,19 @@ from streamrec.errors import InputError
 from streamrec.sources.files.edf_header import is_edf
 from streamrec.sources.files.selection import Overrides
 from streamrec.sources.recording import Recording
+from streamrec.text import detect_encoding
 
 # Module NAME of this package has a function open_NAME(path, overrides). It is imported on first use.
 _FORMATS = {
     "edf": (".edf", ".bdf", ".rec"),
+    "brainvision": (".vhdr", ".ahdr"),
+    "xdf": (".xdf", ".xdfz", ".xdf.gz"),
+    "tables": (".csv", ".tsv", ".txt"),
+    "mne_file": (".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".mff", ".lay", ".nedf", ".cdt", ".ns3", ".nxe"),
 }
 SUFFIXES = tuple(suffix for suffixes in _FORMATS.values() for suffix in suffixes)
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".lay"}
+_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
 
 
 def open_recording(
@@ -43,6 +51,7 @@ def open_recording(
         return _reader("simulated")(target, overrides)
     path = Path(target)
     try:
+        path = _main_file(path)
         return _reader(_format_of(path))(path.absolute(), overrides)
     except FileNotFoundError:
         raise InputError(f"There is no file {target}. Check the path.") from None
@@ -58,20 +67,34 @@ def _reader(name: str) -> Callable[[Any, Overrides], Recording]:
     return reader
 
 
+def _main_file(path: Path) -> Path:
+    """The header, where ``path`` is one of the files that belong to it."""
+    if (header := _HEADER_OF.get(path.suffix.lower())) and path.exists():
+        return next(filter(Path.exists, map(path.with_suffix, (header, header.upper()))), path)
+    return path
+
+
 def _format_of(path: Path) -> str:
     by_name = next((name for name, ends in _FORMATS.items() if path.name.lower().endswith(ends)), None)
     if path.is_dir():
-        if by_name == "mne_file":
-            return by_name
+        if path.suffix.lower() in _FOLDER_FORMATS:
+            return "mne_file"
         raise InputError("This is a folder. Name a recording in it.")
     if path.exists() and not path.is_file():
         raise InputError("This is a pipe or a device, and a recording is read twice. Save it as a file.")
     with path.open("rb") as file:
-        head = file.read(256)
+        head = file.read(4096)
     if not head:
         raise InputError("No usable EEG: the file is empty. Check that it was saved in full.")
     if is_edf(head):
         return "edf"
-    if by_name is None:
-        raise InputError(f"The format is not known. Export it as EDF, or as one of: {' '.join(SUFFIXES)}")
-    return by_name
+    if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError("This is a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive.")
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError("This is a Git LFS pointer, not the recording. Fetch it with: git lfs pull")
+    if path.suffix.lower() in {".vmrk", ".fdt"}:
+        raise InputError(
+            f"Its header, a {_HEADER_OF[path.suffix.lower()]} file, is missing. Put it beside it."
+        )
+    is_text = not re.search(r"[\0-\x08\x0e-\x19]", head.decode(detect_encoding(head), errors="replace"))
+    return by_name or ("tables" if is_text else "mne_file")

@@ -1,0 +1,89 @@
+"""What one cell of a table says: a number, a time, nothing, or text."""
+
+import csv
+import math
+import re
+from datetime import date
+
+WHITESPACE = " "
+
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d+)?"),
+}
+_MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|#?n/?a|null|none|[-?.]|#[a-z/0]+[!?]", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:(\d{4})[-/._](\d\d?)[-/._](\d\d?)[T _]+|\d\d?[-/._]\w{1,3}[-/._]\d{2,4}[.,]? +|\d+ days? )?"
+    r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:_](\d+))? ?(?:([AP])M)? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_EPOCH = date(1970, 1, 1)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line, trimmed and unquoted."""
+    if '"' not in line:
+        cells = line.split() if separator == WHITESPACE else line.split(separator)
+    else:
+        try:
+            line = line.strip() if separator == WHITESPACE else line
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value: NaN where it says that there is none, None where it is empty or text.
+
+    ``decimal`` settles only what could be read both ways.
+
+    >>> number("1.234", ","), number("1.234", "."), number("1,5", "."), number("NA", "."), number("Cz", ".")
+    (1234.0, 1.234, 1.5, nan, None)
+    """
+    cell = cell.replace("−", "-").lstrip("'")
+    for mark in (decimal, "," if decimal == "." else "."):
+        if _GROUPED[mark].fullmatch(cell):
+            return float(re.sub(rf"[^\d{mark}-]", "", cell).replace(",", "."))
+        if _NUMBER.fullmatch(cell):
+            return float(cell.replace(",", "."))
+    return math.nan if _MISSING.fullmatch(cell) else None
+
+
+def decimal_marks(cell: str) -> str:
+    """Which of "." and "," a number can have as its decimal mark. Both, for "1.234" and for "12"."""
+    plain = _NUMBER.fullmatch(cell := cell.replace("−", "-"))
+    return "".join(
+        mark
+        for mark, other in (".,", ",.")
+        if _GROUPED[mark].fullmatch(cell) or (plain and other not in cell)
+    )
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Unix time for a date that begins with its year, else seconds since midnight.
+
+    Other dates are passed over, since 01/02 does not say which is the month.
+
+    >>> clock_seconds("1970-01-02 00:00:01.5"), clock_seconds("01/02/2024 1:00:00,25 PM")
+    (86401.5, 46800.25)
+    """
+    if not (match := _CLOCK.fullmatch(cell.strip())):
+        return None
+    year, month, day, hour, minute, second, fraction, half, sign, zone_hours, zone_minutes = match.groups()
+    if second is None and fraction:
+        hour, minute, second = "0", hour, minute
+    hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
+    seconds = hours * 3600 + int(minute) * 60 + float(f"{second or 0}.{fraction or 0}")
+    if sign:
+        seconds -= int(f"{sign}1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
+    try:
+        return seconds + ((date(int(year), int(month), int(day)) - _EPOCH).days * 86_400 if year else 0)
+    except ValueError:
+        return None
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, a time or a mark for a missing number."""
+    return number(cell, ".") is not None or clock_seconds(cell) is not None

@@ -1,0 +1,211 @@
+"""How a table is written, found from its first lines: separator, decimal mark, titles and header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+from streamrec.errors import InputError
+from streamrec.sources.files.tables.cells import WHITESPACE, decimal_marks, is_value, split
+from streamrec.sources.files.tables.lines import line_batches
+from streamrec.sources.files.units import is_other_quantity, is_unstated, microvolts_per
+
+COMMENT_MARKS = ("#", "%", "//")
+MAX_COLUMNS = 2048
+
+_HEAD_LINES = 600
+_ONE_COLUMN = "\x1f"
+_NO_TABLE = "No usable EEG: there are no rows of numbers. A table needs one row per sample."
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a table.
+
+    Attributes:
+        skip: How many lines come before the first sample.
+        titles: The lines above the header.
+        header: One name per column, or None.
+        units: One per column, from a row of units; empty where there is none.
+        rows: The first rows of samples, each with one cell per column.
+    """
+
+    separator: str
+    decimal: str
+    skip: int
+    titles: tuple[str, ...]
+    header: Row | None
+    units: Row
+    rows: list[Row]
+    notes: tuple[str, ...]
+
+    @property
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.units)
+
+
+def find_layout(path: Path) -> Layout:
+    """Work out the layout, or say why the file is no table of samples."""
+    with closing(line_batches(path)) as batches:
+        head = list(islice(chain.from_iterable(islice(batches, 4)), _HEAD_LINES))
+    filled = {at: line for at, line in enumerate(head) if line.strip(' \t,;|"\xa0')}
+    uncommented = [line for line in filled.values() if not is_comment(line)]
+    separator, notes = _separator(uncommented)
+    rows = {at: split(line, separator) for at, line in filled.items()}
+    body = {at: row for at, row in rows.items() if not is_comment(head[at])}
+    if max(map(len, body.values()), default=0) > MAX_COLUMNS:
+        raise InputError(f"The table has over {MAX_COLUMNS} columns. Save it with one row per sample.")
+    first = _first_sample(body)
+    samples = [row for at, row in body.items() if at >= first and any(map(is_value, row))]
+    if len(samples) > 1 and _numbers_the_columns(samples[0], samples[1:]):
+        notes.append(f"Line {first + 1} counts the columns, and is taken as their names.")
+        first, samples = min(at for at in body if at > first), samples[1:]
+
+    lengths = Counter(map(_filled_length, samples))
+    width = max(length for length, count in lengths.items() if count >= min(3, max(lengths.values())))
+    above = {at: head[at] for at in filled if at < first}
+    header_at, header, units = _header(above, separator, width)
+    if header and len(header) < width:
+        header = _widened(header, width, samples, header_at, separator)
+    width = max(width, len(header or ()))
+    decimal, doubts = _decimal_mark(samples, separator)
+    return Layout(
+        separator=separator,
+        decimal=decimal,
+        skip=first,
+        titles=tuple(line for at, line in above.items() if at != header_at),
+        header=header,
+        units=_padded(units, width),
+        rows=[_padded(row, width) for row in samples],
+        notes=(*notes, *doubts),
+    )
+
+
+def is_comment(line: str) -> bool:
+    """Whether the line begins with a comment mark, and not with a spreadsheet's ``#N/A``."""
+    text = line.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not re.match(r"#(N/A|[A-Z/0]+[!?])", text)
+
+
+def _padded(row: Row, width: int) -> Row:
+    return (row + [""] * width)[:width]
+
+
+def _filled_length(row: Row) -> int:
+    return max((position + 1 for position, cell in enumerate(row) if cell), default=0)
+
+
+def _separator(lines: Sequence[str]) -> tuple[str, list[str]]:
+    """The separator that turns the largest share of the last lines' cells into values."""
+    recent = lines[len(lines) // 2 :][-20:]
+    shares = {}
+    for separator in ("\t", ";", ",", "|", WHITESPACE, _ONE_COLUMN):
+        rows = [split(line, separator) for line in recent]
+        if separator == _ONE_COLUMN or 2 * sum(len(row) > 1 for row in rows) > len(rows):
+            cells = [cell for row in rows for cell in row[:MAX_COLUMNS] if cell]
+            shares[separator] = sum(map(is_value, cells)) / max(len(cells), 1)
+    best = max(shares, key=shares.__getitem__)
+    if not shares[best]:
+        raise InputError(_NO_TABLE)
+    if best == "," and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in recent):
+        # "12,5" is one value or two. A header settles it, and so do "12,05", "-0,5" and a lone "12".
+        names = [line for line in lines if not any(map(is_value, split(line, ",")))]
+        fractions = any(re.fullmatch(r"\s*(-?\d+(,0\d+)?|-0,\d+)\s*", line) for line in lines[:-1])
+        if "," not in names[-1] if names else fractions:
+            return _ONE_COLUMN, []
+        if not names:
+            return best, ["Rows such as 12,5 are read as two columns. If they hold one, add a header line."]
+    return best, []
+
+
+def _first_sample(body: dict[int, Row]) -> int:
+    """The first line that has values where the later lines have them."""
+    later = [row for row in list(body.values())[len(body) // 2 :][-40:] if any(map(is_value, row))]
+    counts = Counter(position for row in later for position, cell in enumerate(row) if is_value(cell))
+    usual = [position for position, count in counts.items() if count > len(later) / 2]
+    names_seen = False
+    for at, row in body.items():
+        cells = [row[position] for position in usual if position < len(row)]
+        values, texts = sum(map(is_value, cells)), sum(bool(cell) and not is_value(cell) for cell in cells)
+        if values and (names_seen or (not texts and 2 * values > len(usual))) and values >= texts:
+            return at
+        names_seen = names_seen or (texts == len(usual) > 2)
+    raise InputError(_NO_TABLE)
+
+
+def _numbers_the_columns(row: Row, below: list[Row]) -> bool:
+    """Whether ``row`` is a header of 0, 1, 2 and so on, as pandas writes for unnamed columns."""
+    names = row[: _filled_length(row)]
+    names, indexed = (names, False) if names[0] else (names[1:], True)
+    if not any(names == [str(n) for n in range(start, start + len(names))] for start in (0, 1)):
+        return False
+    fractions = [all(re.search(r"[.,]", cell) for cell in other[: len(names)]) for other in below[:5]]
+    counting = all(cell.isdigit() for cell in below[0][: len(row)])
+    return indexed or (len(names) > 1 and all(fractions)) or (len(names) > 2 and not counting)
+
+
+def _header(above: dict[int, str], separator: str, width: int) -> tuple[int, Row | None, Row]:
+    """The nearest line above the samples that names the columns, and a row of units below it."""
+    units: Row = []
+    for at, line in reversed(above.items()):
+        row = split(line.lstrip("#%/ ") if is_comment(line) else line, separator)
+        if separator == WHITESPACE and len(row) != width:
+            row = re.split(r"\s{2,}| (?![(\[])", line.lstrip("#%/ ").strip())
+        row, named = row[: _filled_length(row)], [cell for cell in row if re.search(r"\w", cell)]
+        bare = [cell.strip("()[] ") for cell in row]
+        if not units and any(map(microvolts_per, bare)) and all(map(_is_unit, bare[1:] or bare)):
+            units = bare
+        elif width == 1 and re.search(r"=|: |\d ?Hz", line):
+            continue
+        elif is_comment(line) or separator == WHITESPACE:
+            if len(named) == width and "=" not in line:
+                return at, row, units
+        elif len(named) >= min(2, width) or (named and len(row) == width):
+            is_setting = len(row) == 2 < width and is_value(row[1])
+            if 3 * len(named) >= width and not is_setting:
+                return at, row, units
+    return -1, None, units
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(microvolts_per(cell)) or is_unstated(cell) or is_other_quantity(cell)
+
+
+def _widened(header: Row, width: int, samples: list[Row], header_at: int, separator: str) -> Row:
+    """A header for rows that have more cells than it has names."""
+    # R names every column but that of the row numbers.
+    if len(header) == width - 1 and [row[0] for row in samples[:3]] == ["1", "2", "3"]:
+        return ["", *header]
+    if separator == "," and not any("." in cell for row in samples for cell in row):
+        raise InputError(
+            f"Line {header_at + 1} names {len(header)} columns, but the rows below have {width}. If commas "
+            "are both the separator and the decimal mark, save the table with semicolons or decimal points."
+        )
+    return _padded(header, width)
+
+
+def _decimal_mark(samples: list[Row], separator: str) -> tuple[str, list[str]]:
+    cells = list(islice((cell for row in samples for cell in row), 5000))
+    votes = Counter(map(decimal_marks, cells))
+    if votes["."] or votes[","]:
+        return "," if votes[","] > votes["."] else ".", []
+    # What is left are whole numbers, and numbers such as 1,234.
+    doubtful = next((cell for cell in cells if decimal_marks(cell) and re.search("[.,]", cell)), None)
+    if doubtful is None:
+        return "," if separator == ";" else ".", []
+    mark = "," if "," in doubtful else "."
+    if mark == "." and separator != ";":
+        return mark, []
+    for column in zip(*samples, strict=False):
+        if doubtful in column and any(re.fullmatch(r"-?[1-9]\d*", cell) for cell in column):
+            raise InputError(
+                f"{doubtful!r} may be a fraction or a number of thousands. "
+                "Save the table without thousands separators."
+            )
+    return mark, [f"The {mark!r} in numbers such as {doubtful} is taken as the decimal mark."]

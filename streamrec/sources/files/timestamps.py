@@ -1,0 +1,160 @@
+"""The period of a series of timestamps, and the lasting steps in it.
+
+Jitter, bursts and stalls make stamps late for a while, so the earliest stamps of each second still lie on
+one line. Lost samples and a clock that was set move that line for good.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamrec.sources.files.recording import Values
+
+_WINDOW_ROWS = 1 << 17
+_BLOCK_ROWS = 256
+# A step that is undone within this many rows, besides its own length, was lateness.
+_RECOVERY_ROWS = 2048
+_LEAST_STEP_S = 0.02
+
+
+@dataclass
+class Step:
+    """From ``row`` on the stamps are later by ``size``. ``doubt`` is the least size that can be told."""
+
+    row: int
+    size: float
+    doubt: float
+
+
+class Timestamps:
+    """Takes one stamp a row, in any unit, in bounded memory. Read the attributes after :meth:`finish`.
+
+    Attributes:
+        first: The first stamp.
+        period: The time from one sample to the next; NaN where the stamps do not advance.
+        error: How far ``period`` can be off through the rounding of the stamps, as a fraction.
+        even: Whether the stamps are free of jitter.
+        steps: The lasting steps.
+    """
+
+    def __init__(self) -> None:
+        self.first = self.period = math.nan
+        self.error = 0.0
+        self.even = True
+        self.steps: list[Step] = []
+        self._held = np.empty(0)
+        self._row = self._rows = 0
+        self._span = self._rounding = 0.0
+
+    def update(self, stamps: Values) -> None:
+        """Take the next rows' stamps. NaN stands for a row without one."""
+        self._held = np.concatenate([self._held, stamps])
+        while len(self._held) >= 2 * _WINDOW_ROWS:
+            done = self._examine(self._held[:_WINDOW_ROWS])
+            self._held, self._row = self._held[done:], self._row + done
+
+    def finish(self) -> None:
+        """Examine what is left."""
+        self._examine(self._held)
+        if self._span > 0:
+            self.period, self.error = self._span / self._rows, self._rounding / self._span
+            self.steps = _lasting(self.steps, self.period)
+
+    def _examine(self, stamps: Values) -> int:
+        """Look at one window, and return the row of it at which the next one begins."""
+        known = np.flatnonzero(np.isfinite(stamps))
+        if len(known) < 2:
+            return len(stamps)
+        if math.isnan(self.first):
+            self.first = float(stamps[known[0]])
+        resolution = _resolution(stamps[known])
+        times = np.interp(np.arange(known[0], known[-1] + 1), known, stamps[known] - stamps[known[0]])
+        found = _even_steps(times, resolution)
+        self.even &= found is not None
+        period, steps, done = found or _jittered_steps(times)
+        if period > 0:
+            self._rows += len(times) - 1
+            self._span += period * (len(times) - 1)
+            self._rounding += resolution * (len(steps) + 1)
+            self.steps += [Step(self._row + int(known[0]) + s.row, s.size, s.doubt) for s in steps]
+        return max(int(known[0]) + done, len(stamps) // 2)
+
+
+def _resolution(stamps: Values) -> float:
+    """The last decimal place that the stamps use."""
+    floor = 4 * float(np.spacing(np.abs(stamps).max()))
+    for places in range(10):
+        if np.abs(stamps - stamps.round(places)).max() <= floor:
+            return max(10.0**-places, floor)
+    return floor
+
+
+def _even_steps(times: Values, resolution: float) -> tuple[float, list[Step], int] | None:
+    """For stamps without jitter, where a single lost sample shows. None for others."""
+    intervals = np.diff(times)
+    usual = float(np.median(intervals))
+    if usual <= 0:
+        return None
+    period = float(intervals[np.abs(intervals - usual) <= max(0.5 * usual, 1.01 * resolution)].mean())
+    excess = intervals - period
+    if np.count_nonzero(excess < -max(0.25 * period, 0.99 * resolution)) > 2 + len(times) // 2000:
+        return None
+    doubt = max(0.6 * period, 1.01 * resolution)
+    odd = np.flatnonzero((excess > doubt) | (excess < -max(0.6 * period, 0.99 * resolution)))
+    steps = _lasting([Step(int(at) + 1, float(excess[at]), doubt) for at in odd], period)
+    regular = np.delete(intervals, odd)
+    return float(regular.mean()) if len(regular) else period, steps, len(times) - 1
+
+
+def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
+    """For any stamps: compares the earliest stamp of each block of rows with that of the next."""
+    lag = max(min(len(times) // 4, 512), 1)
+    slopes = (times[lag:] - times[:-lag]) / lag
+    usual = float(np.median(slopes))
+    period = float(slopes[np.abs(slopes - usual) <= usual].mean()) if usual > 0 else times[-1] / len(times)
+    if period <= 0:
+        return math.nan, [], len(times) - 1
+    intervals = np.diff(times, prepend=0)
+    burst = len(times) / max(np.count_nonzero(intervals > period / 2), 1)
+    size = round(max(_BLOCK_ROWS, 2 * burst, min(1 / period, 8192)))
+    blocks = len(times) // size
+    if blocks < 4:
+        return period, [], len(times) - 1
+    for _ in range(3):
+        lateness = times - period * np.arange(len(times))
+        changes = np.diff(lateness[: blocks * size].reshape(blocks, size).min(axis=1))
+        drift = float(np.median(changes))
+        noise = 1.5 * float(np.median(np.abs(changes - drift)))
+        doubt = max(8 * noise, 4 * period, _LEAST_STEP_S)
+        odd = np.abs(changes - drift) > doubt
+        drift = float(changes[~odd].mean())
+        period += drift / size
+    steps = []
+    for block in np.flatnonzero(odd):
+        change = float(changes[block]) - drift
+        near = intervals[block * size + 1 : (block + 2) * size]
+        steps.append(Step(int(block * size + 1 + np.argmax(near * np.sign(change))), change, doubt))
+    return period, _lasting(steps, period), (blocks - 1) * size
+
+
+def _lasting(steps: list[Step], period: float) -> list[Step]:
+    """The steps that are left when each is set against those that undo it."""
+    kept: list[Step] = []
+    for step in steps:
+        last = kept[-1] if kept else None
+        reach = _RECOVERY_ROWS + abs(last.size) / period if last else 0
+        if last and last.size * step.size < 0 and _undoes(step, last) and step.row - last.row <= reach:
+            last.size += step.size
+            if abs(last.size) <= last.doubt:
+                kept.pop()
+        else:
+            kept.append(step)
+    return kept
+
+
+def _undoes(step: Step, last: Step) -> bool:
+    """Whether ``step`` is the way back from ``last``, or a part of a burst that catches up with it."""
+    alike = abs(step.size + last.size) <= 2 * last.doubt
+    catching_up = last.size > 0 and -step.size <= last.size + last.doubt
+    return alike or catching_up
