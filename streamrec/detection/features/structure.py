@@ -47,9 +47,9 @@ class StructureSettings(FeatureSettings):
             resolution=self.resolution_hz,
             embedding=self.embedding,
             utility=self.utility,
-            hop=self.state_hop_s and max(1, round(self.state_hop_s * fs)),
+            hop=max(1, round(self.state_hop_s * fs)) if self.state_hop_s else None,
             dim=self.dim,
-            delay=self.delay_s and max(1, round(self.delay_s * fs)),
+            delay=max(1, round(self.delay_s * fs)) if self.delay_s else None,
         )
 
 
