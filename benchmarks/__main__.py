@@ -1,0 +1,55 @@
+"""Run benchmarks one after another, each in a process of its own, and print their tables as Markdown."""
+
+import argparse
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.measuring import hardware
+from streamrec.errors import suggest
+
+FOLDER = Path(__file__).parent
+
+# Those that need no broker, and take a minute or two at most.
+DEFAULT = ("rqa", "microelectrode", "entropy", "coupling", "structure", "pipeline", "startup")
+
+
+def available() -> dict[str, str]:
+    """The first line of the docstring of each module here that has a ``main``."""
+    found = {}
+    for path in sorted(FOLDER.glob("[!_]*.py")):
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        if any(isinstance(node, ast.FunctionDef) and node.name == "main" for node in module.body):
+            found[path.stem] = (ast.get_docstring(module) or "").partition("\n")[0]
+    return found
+
+
+def main() -> None:
+    known = available()
+    default = [name for name in DEFAULT if name in known]
+    listing = [f"{'*' if name in default else ' '} {name:<15} {summary}" for name, summary in known.items()]
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="\n".join([*listing, "", "For one benchmark's options: python -m benchmarks.NAME --help"]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="without any, those marked * below")
+    names = parser.parse_args().names or default
+    for name in names:
+        if name not in known:
+            parser.error(f"there is no benchmark called {name!r}. {suggest(name, known)}")
+
+    print(f"Hardware: {hardware()}\n", flush=True)
+    failed = [
+        name
+        for name in names
+        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"], cwd=FOLDER.parent)
+    ]
+    if failed:
+        sys.exit(f"Did not finish, or gave wrong results: {', '.join(failed)}.")
+
+
+if __name__ == "__main__":
+    main()
