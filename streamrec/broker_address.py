@@ -130,12 +130,24 @@ def _login(login: str, options: dict[str, str]) -> tuple[str | None, str | None]
     return username, password
 
 
+class _TidySocket(ssl.SSLSocket):
+    """paho leaves a socket open when its handshake fails, and we try again for weeks."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls(options: dict[str, str]) -> ssl.SSLContext:
     ca, certificate, key = (_file(name, options) for name in _TLS_OPTIONS)
     try:
         context = ssl.create_default_context(cafile=ca)
     except OSError:
         raise InputError(f"{ca} holds no certificate that can be read. Give the CA's PEM file.") from None
+    context.sslsocket_class = _TidySocket
     if key and not certificate:
         raise InputError("A client key needs its certificate. Give cert_file as well.")
     if certificate:

@@ -150,6 +150,11 @@ class Amqtt(Broker):
                 writers.append(writer)
                 await super().stream_connected(reader, writer, listener_name)
 
+            async def _authenticate(self, session, listener):
+                admitted = await super()._authenticate(session, listener)
+                session.is_anonymous = False  # Or amqtt keeps nothing for a subscriber that is away.
+                return admitted
+
         self._loop, self._ending = asyncio.get_running_loop(), asyncio.Event()
         self._loop.set_exception_handler(lambda *_: None)
         # Unless told otherwise, amqtt listens on every interface.

@@ -130,7 +130,7 @@ def json_block(index, samples=((1, 2),), **more):
 
 
 def an_alert(t, stream="bed1", **details):
-    return Alert.start(run="test", stream=stream, kind="ictal", t=t, onset=t, **details)
+    return Alert.start(run="test", stream=stream, kind="ictal", t=float(t), onset=float(t), **details)
 
 
 @asynccontextmanager

@@ -26,7 +26,7 @@ def streams(
 
     if not 0 < wait <= 3600:
         raise InputError(f"--wait is a number of seconds above 0 and up to 3600, not {wait:g}.")
-    discovery = Discovery()
+    discovery = Discovery.shared()
     time.sleep(wait)
     outlets = discovery.outlets()
     rows = [

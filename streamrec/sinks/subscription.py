@@ -47,35 +47,52 @@ class Subscription:
         self._everything = address.topic.endswith("#")
         self._sinks = sinks
         self._seen = seen
+        self._outage = ""
+        self._admitted = False
         self._heard: dict[str, tuple[MonitorStatus, float]] = {}
         self._log = SparseLog(log)
 
     async def run(self) -> NoReturn:
         """Receive for ever, reconnecting as needed. Raises ``AccessError`` if we are never let in."""
-        outage, admitted = "", False
         while True:
-            inbox = _Inbox()
+            retry_s = _RETRY_S
             try:
-                async with connected(
-                    self._address, receiver=inbox.put, client_id=self._seen.client_id, lasting=True
-                ) as connection:
-                    # Heartbeats at QoS 0 are not kept for us, where they would crowd out the alerts.
-                    filters = self._address.filters(f"{STATUS_LEVEL}/+")
-                    await connection.subscribe((f, int(f == self._address.topic)) for f in filters)
-                    log.info("Subscribed to %s.", self._address)
-                    outage, admitted = "", True
-                    await self._receive(connection, inbox)
+                await self._attend()
             except BrokerError as error:
-                if isinstance(error, AccessError) and not admitted:
-                    raise
-                retry_s = _REFUSED_RETRY_S if isinstance(error, AccessError) else _RETRY_S
-                if not outage:
+                if isinstance(error, AccessError):
+                    if not self._admitted:
+                        raise
+                    retry_s = _REFUSED_RETRY_S
+                if not self._outage:
                     log.warning("%s No alert can arrive until it is back.", error)
-                elif outage != str(error):
+                elif self._outage != str(error):
                     self._log.warning("broker", "%s", error)
-                outage = str(error)
+                self._outage = str(error)
             await self._note_silence("the broker is out of reach", after_s=0.0)
             await asyncio.sleep(retry_s)
+
+    async def _attend(self) -> None:
+        inbox, client_id = _Inbox(), self._seen.client_id
+        async with connected(
+            self._address, receiver=inbox.put, client_id=client_id, lasting=True
+        ) as connection:
+            # Some brokers answer nothing until what they kept for us has been acknowledged.
+            receiving = asyncio.create_task(self._receive(connection, inbox))
+            try:
+                await self._subscribe(connection)
+                await asyncio.wait([receiving])
+            finally:
+                if receiving.cancel():
+                    await asyncio.wait([receiving])
+                if not receiving.cancelled():
+                    receiving.result()
+
+    async def _subscribe(self, connection: Connection) -> None:
+        # Heartbeats at QoS 0 are not kept for us, where they would crowd out the alerts.
+        filters = self._address.filters(f"{STATUS_LEVEL}/+")
+        await connection.subscribe((pattern, int(pattern == self._address.topic)) for pattern in filters)
+        log.info("Subscribed to %s.", self._address)
+        self._outage, self._admitted = "", True
 
     async def _receive(self, connection: Connection, inbox: "_Inbox") -> NoReturn:
         while True:

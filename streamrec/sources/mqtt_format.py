@@ -3,7 +3,8 @@
 import json
 import re
 import struct
-from typing import Annotated, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +45,8 @@ class Description(BaseModel):
     sender: int = Field(default=0, ge=0, lt=2**32)
 
 
-class SentBlock(NamedTuple):
+@dataclass(slots=True)
+class SentBlock:
     """A block as it was sent. ``samples`` is flat where a JSON block gave a flat list."""
 
     sender: int
@@ -91,14 +93,14 @@ def resembles_block(payload: bytes) -> bool:
 
 def decode_block(payload: bytes) -> SentBlock:
     """Read a block of either form, or say what is wrong with it."""
-    sender, index, time, samples = _binary(payload) if payload.startswith(_MAGIC) else _json(payload)
-    if not 0 <= index < limits.MAX_INDEX:
+    block = _binary(payload) if payload.startswith(_MAGIC) else _json(payload)
+    if not 0 <= block.index < limits.MAX_INDEX:
         raise InputError("The index must be from 0 to 2^48.")
-    if not samples.size:
+    if not block.samples.size:
         raise InputError("The block holds no sample.")
-    return SentBlock(
-        sender, index, time if time and _PLAUSIBLE_TIME[0] < time < _PLAUSIBLE_TIME[1] else None, samples
-    )
+    if not _PLAUSIBLE_TIME[0] < (block.time or 0) < _PLAUSIBLE_TIME[1]:
+        block.time = None
+    return block
 
 
 def _binary(payload: bytes) -> SentBlock:

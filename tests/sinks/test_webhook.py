@@ -1,0 +1,130 @@
+"""The webhook sink against a real HTTP server on loopback."""
+
+import base64
+import json
+import ssl
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+import trustme
+
+from streamrec.sinks import durable, webhook
+from streamrec.sinks.registry import open_sink
+from streamrec.state import state_folder
+from tests.brokers import free_port
+from tests.live import an_alert, opened, until
+
+
+@contextmanager
+def receiver(answer=lambda t: 204, *, port=0, tls=None):
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            alert = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or '{"t": null}')
+            code = answer(alert["t"])
+            server.requests.append((self.path, self.headers, alert))
+            if code == 204:
+                server.taken.append(alert["t"])
+            self.send_response(code, f"about {self.path}")
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+
+        do_GET = do_POST
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", port), Handler) as server:
+        server.requests, server.taken, server.handle_error = [], [], lambda *_: None
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+async def send(sink, *times):
+    for t in times:
+        await sink.alert(an_alert(t))
+
+
+async def test_alerts_outlast_an_outage_and_a_restart_in_order():
+    url = f"http://127.0.0.1:{(port := free_port())}/hook"
+    async with opened(open_sink(url, monitor="m")) as sink:
+        await send(sink, 1, 2)
+        await until(lambda: "out of reach" in sink.problem)
+    answers = iter([503, 204, 429, 500, 204, 204])
+    with receiver(lambda t: next(answers), port=port) as server:
+        async with opened(open_sink(url, monitor="m")) as sink:
+            await send(sink, 3)
+            await until(lambda: len(server.taken) == 3 and not sink.problem)
+        async with opened(open_sink(url, monitor="m")):
+            pass
+    assert [alert["t"] for _, _, alert in server.requests] == [1, 1, 2, 2, 2, 3]
+    _, headers, alert = server.requests[0]
+    assert (headers["Idempotency-Key"], headers["Content-Type"]) == (an_alert(1).id, "application/json")
+    assert alert == an_alert(1).to_dict()
+
+
+@pytest.mark.parametrize("code", [302, 307, 400, 500])
+async def test_a_refused_alert_blocks_no_other_and_is_offered_again(code, monkeypatch, caplog):
+    monkeypatch.setattr(webhook, "_FIRST_ROUND_S", 0.02)
+    monkeypatch.setattr(webhook, "_SERVER_ERROR_PATIENCE_S", 0.05)
+    refused = {2}
+    with receiver(lambda t: code if t in refused else 204) as server:
+        async with opened(open_sink(f"{server.url}/hook", monitor="m")) as sink:
+            await send(sink, 1, 2, 3)
+            await until(lambda: server.taken == [1, 3])
+            assert f"1 alerts were refused with {code}" in sink.problem
+            refused.clear()
+            await until(lambda: server.taken == [1, 3, 2] and not sink.problem)
+    assert {path for path, _, _ in server.requests} == {"/hook"}
+    assert f"refused the alert {an_alert(2).id}" in caplog.text
+
+
+async def test_a_receiver_that_hangs_holds_up_neither_alerts_nor_the_end(monkeypatch, caplog):
+    monkeypatch.setattr(durable, "_CLOSE_S", 0.05)
+    release = threading.Event()
+    with receiver(lambda t: release.wait(60) and 204) as server:
+        async with opened(open_sink(server.url, monitor="m")) as sink:
+            await send(sink, 1, 2, 3)
+        assert (server.taken, "3 alerts stay in the outbox" in caplog.text) == ([], True)
+        release.set()
+
+
+async def test_secrets_reach_the_receiver_and_nothing_else(tmp_path, monkeypatch, caplog):
+    caplog.set_level("DEBUG")
+    (tmp_path / "hook").write_text("hunter2-file\n")
+    monkeypatch.setenv("HOOK_FILE", str(tmp_path / "hook"))
+    monkeypatch.setenv("STREAMREC_WEBHOOK_TOKEN", "hunter2-bearer")
+    shown = []
+    with receiver(lambda t: 403) as server:
+        for url in (server.url + "/${HOOK}?key=hunter2 µ", server.url.replace("//", "//me:hunter2%40@")):
+            async with opened(open_sink(url, monitor="m")) as sink:
+                await send(sink, 1)
+                shown += [await until(lambda: sink.problem), sink.name]
+    assert [(path, headers["Authorization"]) for path, headers, _ in server.requests] == [
+        ("/hunter2-file?key=hunter2%20%C2%B5", "Bearer hunter2-bearer"),
+        ("/", f"Basic {base64.b64encode(b'me:hunter2@').decode()}"),
+    ]
+    stored = [str(path).encode() + path.read_bytes() for path in state_folder().rglob("*.sqlite*")]
+    assert an_alert(1).id.encode() in stored[0]
+    assert "hunter2" not in repr([caplog.text, shown, stored])
+
+
+async def test_https_checks_the_certificate(tmp_path, monkeypatch):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    with receiver(tls=context) as server:
+        async with opened(open_sink(server.url, monitor="m")) as sink:
+            await send(sink, 1)
+            await until(lambda: "SSL_CERT_FILE" in sink.problem)
+        assert not server.requests
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+        async with opened(open_sink(server.url, monitor="m")):
+            await until(lambda: server.taken == [1])
