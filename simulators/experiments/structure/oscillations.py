@@ -9,7 +9,7 @@ from simulators.experiments.experiment import Experiment, Finding, Outcome, new_
 from simulators.experiments.structure.synthetic import FS, SEEDS, UTILITIES, bursts, recovers
 from streamrec.plot import plot_structure
 
-_TAPERS = (0.1, 0.25, 0.5)
+_SHAPES = [{"taper": taper, "overlap": overlap} for overlap in (0, 0.15) for taper in (0.1, 0.25, 0.5)]
 _NOISES = (0.1, 0.3, 0.6, 1.0)
 
 
@@ -65,11 +65,14 @@ def _figure() -> Figure:
 def run(data: Path) -> Outcome:
     """The claims, and how far they depend on the shape of the bursts, which the paper does not give."""
     table = [["Seeds of 10, entropy / Markov", *(f"noise {noise:g}" for noise in _NOISES)]]
-    for taper in _TAPERS:
-        counts = [
-            [recovered(utility, taper=taper, noise=noise) for utility in UTILITIES] for noise in _NOISES
-        ]
-        table.append([f"taper {taper:g}", *(f"{entropy} / {markov}" for entropy, markov in counts)])
+    for shape in _SHAPES:
+        counts = [[recovered(utility, noise=noise, **shape) for utility in UTILITIES] for noise in _NOISES]
+        table.append(
+            [
+                "taper {taper:g}, overlap {overlap:g}".format(**shape),
+                *(f"{entropy} / {markov}" for entropy, markov in counts),
+            ]
+        )
     return Outcome([*map(three_states, UTILITIES), transients_between()], _figure(), table)
 
 

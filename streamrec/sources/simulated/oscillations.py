@@ -18,13 +18,15 @@ from streamrec.sources.simulated.model import Model, Painter, Stage
 class Oscillations(Model):
     """Bursts of ``burst_s`` go through ``frequencies_hz`` in turn, each with a phase of its own per channel.
 
-    ``taper`` is the share of a burst spent in rising and falling, and ``noise`` the rms of white noise.
+    As shares of ``burst_s``, ``taper`` is the time a burst takes to rise and fall, and ``overlap`` the time
+    that two sound together. ``noise`` is the rms of white noise.
     """
 
     model: str = "oscillations"
     frequencies_hz: tuple[PositiveFloat, ...] = Field(default=(1.0, 2.25, 6.3), min_length=1)
     burst_s: float = Field(default=70 / 6, ge=1)
     taper: float = Field(default=0.1, gt=0, le=1)
+    overlap: float = Field(default=0.0, ge=0, le=1)
     amplitude: NonNegativeFloat = 1.0
     noise: NonNegativeFloat = 0.1
 
@@ -39,13 +41,14 @@ class Oscillations(Model):
         rng, channels = stage.rng(), len(stage.labels)
 
         def paint(t: Floats, out: Floats) -> None:
-            bursts, elapsed = np.divmod(t, self.burst_s)
-            numbers, which = np.unique(bursts.astype(np.int64), return_inverse=True)
-            phases = np.array([stage.rng(number).uniform(0, 2 * np.pi, channels) for number in numbers])
-            angles = 2 * np.pi * np.take(self.frequencies_hz, self.kinds(t)) * elapsed
-            from_edge = np.minimum(elapsed, self.burst_s - elapsed) / self.burst_s
-            envelope = self.amplitude * np.sin(np.pi * np.minimum(from_edge / self.taper, 0.5)) ** 2
-            out += envelope[:, None] * np.sin(angles[:, None] + phases[which])
+            first, last = (t[[0, -1]] // self.burst_s).astype(int)
+            for number in range(max(0, first - 1), last + 2):
+                elapsed = t - number * self.burst_s
+                from_edge = np.minimum(elapsed, self.burst_s - elapsed) / self.burst_s + self.overlap / 2
+                envelope = self.amplitude * np.sin(np.pi * np.clip(from_edge / self.taper, 0, 0.5)) ** 2
+                angles = 2 * np.pi * self.frequencies_hz[number % len(self.frequencies_hz)] * elapsed
+                phases = stage.rng(number).uniform(0, 2 * np.pi, channels)
+                out += envelope[:, None] * np.sin(angles[:, None] + phases)
             out += rng.normal(0, self.noise, out.shape)
 
         return paint
@@ -57,7 +60,13 @@ class Oscillations(Model):
 
 
 def transient_oscillations(
-    duration_s: float = 70.0, *, fs: float = 50.0, noise: float = 0.1, taper: float = 0.1, seed: int = 0
+    duration_s: float = 70.0,
+    *,
+    fs: float = 50.0,
+    noise: float = 0.1,
+    taper: float = 0.1,
+    overlap: float = 0.0,
+    seed: int = 0,
 ) -> Floats:
     """One series of bursts of amplitude 1 at 1, 2.25 and 6.3 Hz in turn: six of them in 70 s.
 
@@ -65,7 +74,9 @@ def transient_oscillations(
     (3500,)
     """
     duration_s, fs = positive_number(duration_s, "duration_s"), positive_number(fs, "fs")
-    model = validate(Oscillations, {"noise": noise, "taper": taper}, "transient_oscillations")
+    model = validate(
+        Oscillations, {"noise": noise, "taper": taper, "overlap": overlap}, "transient_oscillations"
+    )
     stage = Stage(fs, ("x",), duration_s, (whole_number(seed, "seed", minimum=0),))
     model.check(stage)
     out = np.zeros((max(1, round(duration_s * fs)), 1))

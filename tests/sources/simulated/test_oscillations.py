@@ -32,3 +32,9 @@ def test_the_seed_decides_the_phases():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         transient_oscillations(**arguments)
+
+
+def test_bursts_meet_in_silence_unless_they_overlap():
+    seam = slice(1745, 1756)
+    assert abs(transient_oscillations(noise=0)[seam]).max() < 0.1
+    assert abs(transient_oscillations(noise=0, overlap=0.15)[seam]).max() > 0.8
