@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,15 +21,22 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _ANY_PORT = "127.0.0.1:0"
+# Slow enough to open the dashboard and follow the traces, unless a first compile has used up the time.
+_WATCHABLE_SPEED = 6
+_BRISK_SPEED = 15
+_SEIZURE_WITHIN_S = 40.0
 
 
 def demo(
-    speed: Annotated[float, typer.Option(metavar="X", help="Play the patient at X times real time.")] = 12.0,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Play the patient at X times real time.")
+    ] = None,
 ) -> None:
     """Watch a simulated patient have a seizure. Needs no device, broker or network."""
     from streamrec.monitor import process
 
-    with process.starting_up():
+    began = time.monotonic()
+    with process.unattended():
         from streamrec.detection.settings import load_config
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.encore import Encore
@@ -37,9 +45,14 @@ def demo(
         from streamrec.sources.simulated import open_scenario
 
         web = _can_serve()
-        player = Encore if web and sys.stdout.isatty() else Playback
-        bed = Bed(player(open_scenario("sim://demo"), speed=speed), load_config())
-        prepare_kernels([bed.config])
+        recording, config = open_scenario("sim://demo"), load_config()
+        prepare_kernels([config])
+        watched = web and sys.stdout.isatty()
+        if speed is None:
+            onset_s = next(note.onset for note in recording.annotations if note.text == "seizure")
+            left_s = max(5.0, _SEIZURE_WITHIN_S - (time.monotonic() - began))
+            speed = max(_WATCHABLE_SPEED if watched else _BRISK_SPEED, round(onset_s / left_s))
+        bed = Bed((Encore if watched else Playback)(recording, speed=speed), config)
         if not web:
             return _play(bed, speed, None)
         from streamrec.web.dashboard import Dashboard

@@ -73,7 +73,7 @@ def monitor(
 
     if record_events and record is None:
         raise InputError("--record-events needs a folder to record in. Add --record DIR.")
-    with process.starting_up():
+    with process.unattended():
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim
         from streamrec.monitor.supervisor import Monitor

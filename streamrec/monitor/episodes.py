@@ -72,11 +72,11 @@ class Overload:
 
     def __init__(self, episodes: Episodes) -> None:
         self._episodes = episodes
-        self._before = self._dropped = (0, 0)
+        self._before = self._dropped = 0
         self._worst_lag_s = self._strained_at = 0.0
 
-    def update(self, now: float, t: float, lag_s: float, dropped: tuple[int, int]) -> None:
-        """``dropped``: the samples that the backlog, and the blocks that the source, has dropped in all."""
+    def update(self, now: float, t: float, lag_s: float, dropped: int) -> None:
+        """``dropped``: how many samples have been dropped since the stream began."""
         dropping = dropped != self._dropped
         if not self._episodes.own("overload"):
             self._before, self._worst_lag_s = self._dropped, 0.0
@@ -95,15 +95,9 @@ class Overload:
             details = {"evidence": self._evidence(), "interrupted": interrupted}
             self._episodes.end("overload", t=t, message=f"{reason} {self._loss()}", **details)
 
-    def _counts(self) -> tuple[int, int]:
-        return self._dropped[0] - self._before[0], self._dropped[1] - self._before[1]
-
     def _evidence(self) -> tuple[Evidence, ...]:
-        samples, blocks = self._counts()
         lag = Evidence("lag_s", self._worst_lag_s, OVERLOAD_LAG_S)
-        return lag, Evidence("dropped_samples", samples), Evidence("dropped_blocks", blocks)
+        return lag, Evidence("dropped_samples", self._dropped - self._before)
 
     def _loss(self) -> str:
-        counts = zip(self._counts(), ("samples", "blocks"), strict=True)
-        lost = " and ".join(f"{count:,} {unit}" for count, unit in counts if count)
-        return f"Dropped: {lost}." if lost else "Nothing was dropped."
+        return f"{self._dropped - self._before:,} samples have been dropped."

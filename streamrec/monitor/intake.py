@@ -110,7 +110,7 @@ class Intake:
         self._timeline = Timeline(info.fs, self._counters, after=self._timeline, trusted=self.is_recording)
 
     def _renew(self, info: StreamInfo, reason: str) -> None:
-        self._counters["new_baselines"] += 1
+        self._counters["new_baselines"] += self.heard_at is not None
         self.session = Session(info, reason)
 
     def _place(self, block: Block) -> None:

@@ -32,21 +32,24 @@ def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Itera
 
 
 @contextmanager
-def starting_up() -> Iterator[None]:
-    """Leave at once on Ctrl-C or SIGTERM, as nothing needs closing yet.
+def unattended() -> Iterator[None]:
+    """Never wait for the reader of the log, and outside ``run`` leave at once on Ctrl-C or SIGTERM.
 
-    A ``KeyboardInterrupt`` would be swallowed where it strikes inside the compiler's callbacks.
+    Nothing needs closing then, and the compiler's callbacks would swallow a ``KeyboardInterrupt``.
     """
-    with _handling_signals(lambda number, frame: os._exit(0)):
-        yield
+    log_pipe = Pipe(sys.stderr)
+    with _handling_signals(lambda number, frame: os._exit(0)), redirect_stderr(cast(TextIO, log_pipe)):
+        try:
+            yield
+        finally:
+            log_pipe.drain(2.0)
 
 
 def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
     """Run ``monitor`` until it ends or is told to. A second Ctrl-C does not wait for the sinks."""
-    # What start-up made stays for good. Without this, each full collection stalls every stream for 0.1 s.
+    # What start-up made stays for good. Otherwise each full collection walks through it and stalls every stream.
     gc.freeze()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    log_pipe = Pipe(sys.stderr)
     runner = asyncio.Runner(loop_factory=new_loop)
     loop = runner.get_loop()
 
@@ -56,9 +59,5 @@ def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
         if not loop.is_closed():
             loop.call_soon_threadsafe(monitor.stopping.set)
 
-    with _handling_signals(stop), redirect_stderr(cast(TextIO, log_pipe)):
-        try:
-            with runner:
-                runner.run(monitor.run(ready))
-        finally:
-            log_pipe.drain(1.0)
+    with _handling_signals(stop), runner:
+        runner.run(monitor.run(ready))

@@ -17,6 +17,7 @@ from streamrec.monitor.search import Search
 from streamrec.monitor.tasks import cancel, supervise, wait_for
 from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
 from streamrec.monitor.watch import Watch
+from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import MonitorStatus
@@ -54,7 +55,7 @@ class Monitor:
         return [f"{watch.name}: {watch.failure}" for watch in self._watches.values() if watch.failure]
 
     async def run(self, ready: Callable[[], None] = lambda: None) -> None:
-        """Monitor until ``stopping`` is set or every source has ended, then close episodes and sinks."""
+        """Monitor until ``stopping`` is set or the sources have ended, then close episodes and sinks."""
         async with AsyncExitStack() as opened:
             for sink in self._sinks:
                 await sink.open()
@@ -126,6 +127,9 @@ class Monitor:
             if now >= due or states != told:
                 self._dispatcher.status(self.status())
                 told, due = states, now + _HEARTBEAT_S - _TICK_S / 2
+            if all(isinstance(sink, Console) and sink.closed for sink in self._sinks):
+                log.warning("Nothing reads the alerts any more, and there is no other sink.")
+                break
             await wait_for(self.stopping, _TICK_S)
             if self.stopping.is_set():
                 return

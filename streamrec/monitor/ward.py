@@ -11,6 +11,7 @@ from pathlib import Path
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, StreamSettings, load_config
 from streamrec.errors import InputError
+from streamrec.sources.live import is_live, open_live
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
 
@@ -89,18 +90,16 @@ def _open(
     unit: str | None,
     speed: float | None,
 ) -> Source | SourceFinder:
-    # Each kind of source brings libraries that take a while to import.
-    if "://" in entry.source and not entry.source.lower().startswith("sim://"):
-        from streamrec.sources.live import open_live
-
+    if is_live(entry.source):
         return open_live(entry.source, name=entry.name, channels=channels)
+    # A monitor of live streams starts sooner without the file readers.
     from streamrec.sources.files import open_recording
 
     recording = open_recording(entry.source, channels=channels, fs=fs, unit=unit)
     name = entry.name or recording.info.name
     for note in recording.notes:
         log.warning("%s: %s", name, note)
-    if recording.skipped:
+    if recording.skipped and not channels:
         log.info("%s: left out: %s", name, ", ".join(f"{s.label} ({s.reason})" for s in recording.skipped))
     return Playback(recording, speed=None if speed == inf else 1.0 if speed is None else speed, name=name)
 

@@ -19,9 +19,10 @@ from streamrec.sinks.sink import Signal
 from streamrec.sources.source import Source
 from streamrec.status import State, StreamStatus
 
-# Handing a block to a thread costs more than a block that completes no step, so those wait this long.
-_GATHER_S = 0.2
-_GATHER_UNSEEN_S = 0.5
+# Handing a block to a thread costs more than a block that completes no step, so those wait: less
+# long where a sink shows the signal.
+_GATHER_SHOWN_S = 0.2
+_GATHER_S = 0.5
 # A thread is given back after this many steps, so that a stream that is behind shares the cores.
 _STEPS_AT_ONCE = 16
 _PAUSE_AT_BLOCKS = 8
@@ -47,7 +48,7 @@ class Watch:
         self._intake = Intake(source, self._counters, self._take)
         self._backlog = Backlog()
         self._analysis = Analysis(config, self._episodes, self._counters, pool, self._intake.unix_time)
-        self._gather_s = _GATHER_S if dispatcher.wants_signal else _GATHER_UNSEEN_S
+        self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake = asyncio.Event()
         self._reading = True
         self._began = time.monotonic()
@@ -164,7 +165,7 @@ class Watch:
         return now - self._working_on if self._working_on else self._backlog.age_s(now)
 
     def _check_load(self, now: float) -> None:
-        dropped = (self._counters["dropped_samples"], self._source.counters["dropped_blocks"])
+        dropped = self._counters["dropped_samples"] + self._source.counters["dropped_samples"]
         self._overload.update(now, self._analysis.t, self._waited_s(now), dropped)
 
     def _report(self, reason: str) -> None:

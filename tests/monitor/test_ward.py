@@ -1,0 +1,62 @@
+from math import inf
+
+import pytest
+
+from streamrec.errors import InputError
+from streamrec.monitor.ward import open_ward
+from streamrec.sources.source import SourceFinder
+
+
+def ward_file(folder, text):
+    (folder / "ward.toml").write_text(text)
+    return str(folder / "ward.toml")
+
+
+def test_streams_of_a_config_join_those_of_the_command_line_with_their_own_settings(tmp_path):
+    (tmp_path / "slow.toml").write_text("hop_s = 2")
+    config = ward_file(
+        tmp_path,
+        """
+        [[streams]]
+        source = "sim://demo"
+        name = "mouse"
+        config = "slow.toml"
+        channels = ["T7"]
+        [[streams]]
+        source = "mqtt://127.0.0.1:1/eeg/+"
+        """,
+    )
+    first, mouse, wildcard = open_ward(
+        ["sim://demo"], config, sensitivity=2, channels=["C3", "C4"], speed=inf
+    )
+    assert (first.source.recording.info.labels, first.config.hop_s) == (("C3", "C4"), 1)
+    assert (mouse.source.name, mouse.source.recording.info.labels, mouse.config.hop_s) == (
+        "mouse",
+        ("T7",),
+        2,
+    )
+    assert isinstance(wildcard.source, SourceFinder)
+    assert {bed.config.sensitivity for bed in (first, mouse, wildcard)} == {2}
+    assert not first.source.live
+
+
+def test_sources_of_one_name_are_told_apart():
+    first, second = open_ward(["mqtt://127.0.0.1:1/eeg/bed", "mqtt://127.0.0.1:2/eeg/bed"])
+    assert second.source.name == f"{first.source.name}-2"
+
+
+@pytest.mark.parametrize(
+    ("sources", "text", "options", "message"),
+    [
+        ([], "", {}, "nothing to monitor"),
+        ([""], "", {}, "empty"),
+        (["sim://demo", "sim://demo"], "", {}, "twice"),
+        ([], '[[streams]]\nsource = "lsl://a"\nname = "x"\n' * 2, {}, "Two streams are named 'x'"),
+        (["lsl://a"], "", {"speed": 2}, "apply to files"),
+        (["sim://demo"], "", {"speed": 0}, "positive"),
+        (["sim://demo"], "[conditioning]\nmin_fs_hz = 1000", {}, "demo: .*256"),
+    ],
+)
+def test_a_ward_that_cannot_work_is_refused_before_it_starts(tmp_path, sources, text, options, message):
+    with pytest.raises(InputError, match=message):
+        open_ward(sources, ward_file(tmp_path, text), **options)
