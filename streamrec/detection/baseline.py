@@ -1,4 +1,4 @@
-"""What is usual for one measure on each channel."""
+"""What is usual for each of many series."""
 
 from collections import deque
 
@@ -13,33 +13,38 @@ _QUARTILES_PER_SD = 1.349
 
 
 class _Quantiles:
-    """One rolling quantile for each channel."""
+    """One rolling quantile for each of the ``wanted`` series."""
 
-    def __init__(self, quantile: float, size: int, channels: int) -> None:
-        self._rolling = [RollingQuantile(quantile, size) for _ in range(channels)]
-        self.values = np.full(channels, np.nan)
+    def __init__(self, quantile: float, size: int, wanted: Mask) -> None:
+        self._rolling = [
+            (series, RollingQuantile(quantile, size)) for series in np.flatnonzero(wanted).tolist()
+        ]
+        self._latest = [np.nan] * len(wanted)
+        self.values = np.array(self._latest)
 
-    def update(self, known: list[tuple[int, float]]) -> None:
-        values = self.values.tolist()
-        for channel, value in known:
-            rolling = self._rolling[channel]
-            rolling.update(value)
-            values[channel] = rolling.get()
-        self.values = np.array(values)
+    def update(self, values: list[float]) -> None:
+        latest = self._latest
+        for series, rolling in self._rolling:
+            value = values[series]
+            # river's quantiles panic on NaN.
+            if value == value:
+                rolling.update(value)
+                latest[series] = rolling.get()
+        self.values = np.array(latest)
 
 
 class Baseline:
     """Rolling medians of the values from ``window_s + lag_s`` to ``lag_s`` ago.
 
-    The lag is the time an alarm has to take back the values that led up to it. A channel that is still
+    The lag is the time an alarm has to take back the values that led up to it. A series that is still
     warming up learns without it.
 
-    Attributes:
-        ready: The channels that have seen ``warmup_s`` of sound signal.
+    Args:
+        spread: For each series, whether its spread is wanted too.
     """
 
-    def __init__(self, settings: BaselineSettings, hop_s: float, channels: int, *, spread: bool) -> None:
-        self._settings, self._hop_s, self._channels, self._wants_spread = settings, hop_s, channels, spread
+    def __init__(self, settings: BaselineSettings, hop_s: float, spread: Mask) -> None:
+        self._settings, self._hop_s, self._with_spread = settings, hop_s, spread
         self._warmup = self._steps(settings.warmup_s)
         self._lag = round(settings.lag_s / hop_s)
         self._recent: deque[Floats] = deque(maxlen=2 * self._warmup)
@@ -50,18 +55,19 @@ class Baseline:
         return max(1, round(seconds / self._hop_s))
 
     def _forget(self) -> None:
-        size, slow = self._steps(self._settings.window_s), self._settings.slow_window_s
-        self._medians = [_Quantiles(0.5, size, self._channels)]
-        if slow:
-            self._medians.append(_Quantiles(0.5, self._steps(slow), self._channels))
-        self._quartiles = [_Quantiles(q, size, self._channels) for q in (0.25, 0.75) if self._wants_spread]
-        self._learned = np.zeros(self._channels, dtype=np.int64)
-        self.ready: Mask = np.zeros(self._channels, dtype=np.bool_)
+        windows_s = [
+            seconds for seconds in (self._settings.window_s, self._settings.slow_window_s) if seconds
+        ]
+        every = np.ones_like(self._with_spread)
+        self._medians = [_Quantiles(0.5, self._steps(seconds), every) for seconds in windows_s]
+        self._quartiles = [_Quantiles(q, self._steps(windows_s[0]), self._with_spread) for q in (0.25, 0.75)]
+        self._learned = np.zeros(len(every), dtype=np.int64)
+        self._warming = every
 
-    def level(self, direction: int) -> Floats:
-        """The baseline for a rise (1) or a fall (-1): of two medians, the one that is harder to pass."""
-        stricter = np.maximum if direction > 0 else np.minimum
-        return np.where(self.ready, stricter(self._medians[0].values, self._medians[-1].values), np.nan)
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower and the higher of the fast and slow medians; NaN while a series is warming up."""
+        fast, slow = np.where(self._warming, np.nan, self._medians[0].values), self._medians[-1].values
+        return np.minimum(fast, slow), np.maximum(fast, slow)
 
     def spread(self) -> Floats:
         """A robust standard deviation."""
@@ -69,12 +75,12 @@ class Baseline:
 
     def update(self, values: Floats, *, in_seizure: bool) -> None:
         """Take one step's values, NaN where there is nothing to learn."""
+        values = np.where(np.isfinite(values), values, np.nan)
         self._recent.append(values)
         if in_seizure:
             self._pending.clear()
             return
-        if not self.ready.all():
-            warming = ~self.ready
+        if (warming := self._warming).any():
             self._learn(np.where(warming, values, np.nan))
             values = np.where(warming, np.nan, values)
         self._pending.append(values)
@@ -89,10 +95,8 @@ class Baseline:
             self._learn(values)
 
     def _learn(self, values: Floats) -> None:
-        # river's quantiles panic on NaN.
-        finite = np.isfinite(values)
-        known = list(zip(np.flatnonzero(finite).tolist(), values[finite].tolist(), strict=True))
+        listed = values.tolist()
         for quantiles in self._medians + self._quartiles:
-            quantiles.update(known)
-        self._learned += finite
-        self.ready = self._learned >= self._warmup
+            quantiles.update(listed)
+        self._learned += ~np.isnan(values)
+        self._warming = self._learned < self._warmup

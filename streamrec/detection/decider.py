@@ -1,14 +1,14 @@
 """The second half of the detector: readings in, ictal and pre-ictal alerts out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf, isnan
 
 import numpy as np
 
 from streamrec.alert import Alert, Kind
-from streamrec.detection.baseline import Baseline
 from streamrec.detection.conditions import Conditions
 from streamrec.detection.evidence import explain
+from streamrec.detection.montage import Montage
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.detection.settings import Config
 from streamrec.detection.triggers import Repeated, Sustained, trigger_for
@@ -17,13 +17,13 @@ from streamrec.stream import StreamInfo
 
 # An episode outlives the loss of its signal by this long, since a convulsion can shake electrodes loose.
 _UNSEEN_S = 30.0
+_KINDS: tuple[Kind, ...] = ("ictal", "preictal")
 
 
 @dataclass
 class _Rule:
     name: str
     settings: RuleSettings
-    conditions: Conditions
     trigger: Sustained | Repeated
     # Set where an episode ran to max_s: the rule must let go before it can start another.
     spent: bool = False
@@ -34,7 +34,7 @@ class _Rule:
 class _Episodes:
     """The rules of one kind share one episode: it lasts while any of them holds."""
 
-    rules: list[_Rule] = field(default_factory=list)
+    rules: list[_Rule]
     open: Alert | None = None
     refractory_until: float = -inf
 
@@ -44,9 +44,13 @@ class Decider:
 
     def __init__(self, info: StreamInfo, config: Config, run: str = "") -> None:
         self._stream, self._config, self._run = info.name, config, run
-        self._baselines: dict[str, Baseline] = {}
-        self._rules: list[_Rule] = []
-        self._kinds: dict[Kind, _Episodes] = {"ictal": _Episodes(), "preictal": _Episodes()}
+        self._conditions = Conditions(config, len(Montage(info.labels, config.conditioning).labels))
+        self._rules = [
+            _Rule(name, rule, trigger_for(rule, config.hop_s)) for name, rule in config.rules.items()
+        ]
+        self._kinds = {
+            kind: _Episodes([r for r in self._rules if r.settings.kind == kind]) for kind in _KINDS
+        }
         self._last_t: float | None = None
 
     @property
@@ -61,18 +65,16 @@ class Decider:
 
     def update(self, reading: Reading) -> list[Alert]:
         """The alerts that ``reading`` decides."""
-        t = reading.t
-        if self._last_t is None:
-            self._build(len(reading.channels))
-        self._last_t = t
+        t = self._last_t = reading.t
         alerts = self._drop_unseen(t)
         with np.errstate(all="ignore"):
-            for rule in self._rules:
-                score = rule.conditions.update(reading, self._baselines)
-                if not isnan(score):
-                    rule.judged_at = t
-                rule.trigger.update(t, score)
-                rule.spent &= rule.trigger.on
+            self._conditions.update(reading)
+        for rule in self._rules:
+            score = self._conditions.score(rule.name)
+            if not isnan(score):
+                rule.judged_at = t
+            rule.trigger.update(t, score)
+            rule.spent &= rule.trigger.on
         alerts += self._decide("ictal", reading)
         in_seizure = self.is_open("ictal")
         if in_seizure or t < self._kinds["ictal"].refractory_until:
@@ -81,17 +83,14 @@ class Decider:
             for rule in self._kinds["preictal"].rules:
                 rule.trigger.reset()
         alerts += self._decide("preictal", reading)
-
-        faulty = np.array([bool(fault) for fault in reading.faults])
-        for measure, baseline in self._baselines.items():
-            baseline.update(np.where(faulty, np.nan, reading.values[measure]), in_seizure=in_seizure)
+        self._conditions.learn(reading, in_seizure=in_seizure)
         return alerts
 
     def annotate(self, reading: Reading) -> Reading:
         """The reading that was last taken, with the baselines and thresholds it was held against."""
         baselines: dict[str, Floats] = {}
         thresholds: dict[str, Floats] = {}
-        for outcome in (outcome for rule in self._rules for outcome in rule.conditions.outcomes):
+        for outcome in self._conditions.outcomes():
             thresholds.setdefault(outcome.condition.measure, outcome.threshold)
             if outcome.baseline is not None:
                 baselines.setdefault(outcome.condition.measure, outcome.baseline)
@@ -102,17 +101,6 @@ class Decider:
         for rule in self._rules:
             rule.trigger.reset()
         return [alert for kind in self._kinds for alert in self._close(kind, t, reason, interrupted=True)]
-
-    def _build(self, channels: int) -> None:
-        config = self._config
-        for name, settings in config.rules.items():
-            conditions = Conditions(settings, config.sensitivity, config.hop_s, channels)
-            self._rules.append(_Rule(name, settings, conditions, trigger_for(settings, config.hop_s)))
-            self._kinds[settings.kind].rules.append(self._rules[-1])
-        relative = [c for rule in config.rules.values() for c in rule.conditions if c.scale != "absolute"]
-        for measure in dict.fromkeys(condition.measure for condition in relative):
-            spread = any(c.measure == measure and c.scale == "z" for c in relative)
-            self._baselines[measure] = Baseline(config.baseline, config.hop_s, channels, spread=spread)
 
     def _drop_unseen(self, t: float) -> list[Alert]:
         alerts = []
@@ -130,7 +118,7 @@ class Decider:
         holding = [rule for rule in episodes.rules if rule.trigger.on and not rule.spent]
         if episodes.open is None:
             # A trigger can be on from hysteresis alone. An alert needs evidence of its own.
-            evident = [rule for rule in holding if np.any(rule.conditions.scores >= 1)]
+            evident = [rule for rule in holding if self._conditions.score(rule.name) >= 1]
             if not evident or t < episodes.refractory_until:
                 return []
             episodes.open = self._start(evident[0], reading)
@@ -147,13 +135,12 @@ class Decider:
             reason += (
                 " The present state becomes the baseline. It may be a prolonged seizure: look at the trace."
             )
-            for baseline in self._baselines.values():
-                baseline.relearn()
+            self._conditions.relearn()
         return self._close(kind, t, reason, interrupted=True)
 
     def _start(self, rule: _Rule, reading: Reading) -> Alert:
         settings = rule.settings
-        channels, evidence, message = explain(settings, rule.conditions, reading.channels)
+        channels, evidence, message = explain(rule.name, settings, self._conditions, reading.channels)
         # A trailing window or median passes a threshold about half its length after the signal does.
         windows = [self._config.measures[c.measure.partition(".")[0]].window_s for c in settings.conditions]
         return Alert.start(

@@ -12,10 +12,10 @@ _CHANNELS_IN_DETAIL = 3
 
 
 def explain(
-    rule: RuleSettings, conditions: Conditions, labels: Sequence[str]
+    name: str, rule: RuleSettings, conditions: Conditions, labels: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[Evidence, ...], str]:
     """The channels on which the rule holds, strongest first; the strongest ones' numbers; and a sentence."""
-    scores = conditions.scores
+    scores, outcomes = conditions.by_channel(name), list(conditions.outcomes(name))
     holding = [channel for channel in np.argsort(-scores, kind="stable").tolist() if scores[channel] >= 1]
     evidence = tuple(
         Evidence(
@@ -26,12 +26,12 @@ def explain(
             labels[channel],
         )
         for channel in holding[:_CHANNELS_IN_DETAIL]
-        for outcome in conditions.outcomes
+        for outcome in outcomes
         if outcome.score[channel] >= 1
     )
     channels = tuple(labels[channel] for channel in holding)
     strongest = holding[0]
-    reasons = ", ".join(_phrase(o, strongest) for o in conditions.outcomes if o.score[strongest] >= 1)
+    reasons = ", ".join(_phrase(o, strongest) for o in outcomes if o.score[strongest] >= 1)
     what = "Possible seizure" if rule.kind == "ictal" else "Experimental pre-ictal warning"
     if rule.repeats > 1:
         what += f": {rule.repeats} short rises within {rule.within_s:g} s, the latest"
