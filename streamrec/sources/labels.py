@@ -25,7 +25,7 @@ _OTHER_SIGNALS = {
     "a status or marker channel": (
         r"\b(status|d?trig(ger)?s?|trg|markers?|mark|mkr|events?|stim(ulus)?|ttl|sync|photic|elements)\b"
         r"|\b(labels?|class|target|comments?|notes?|condition|stage|hypnogram|vns)\b|^sti \d{3}$"
-        r"|^(is )?seizure$"
+        r"|^((is )?seizure|onset|(recording ?)?duration|confidence)$"
     ),
     "a time or index column": (
         r"\b(time ?stamps?|times?|date ?time|date|index|idx|counter|packet|package|epoch|unnamed)\b"
@@ -33,7 +33,7 @@ _OTHER_SIGNALS = {
         r"|\b(sampl(e|ing) ?(rate|freq\w*)|subject|session|trial|zeit|temps|tiempo)\b"
     ),
     "a motion sensor": (
-        r"\b(accel\w*|gyro\w*|magnetometer|quaternion|imu|motion|mot|position|activity|angle)\b"
+        r"\b(accel\w*|gyro\w*|magnetometer|quaternion|imu|motion|position|activity|angle)\b|^mot [a-z]"
         r"|\b(acc|gyr|mag|pos) ?[xyz]\b|\b[xyz] (acc|dir|axis)\b"
     ),
     "breathing": (

@@ -17,6 +17,7 @@ from streamrec.sources.files.mne_file import read_with_mne
 from streamrec.sources.files.raw import from_raw
 from streamrec.sources.files.selection import Overrides
 from streamrec.sources.files.stretches import around_gaps
+from streamrec.sources.labels import distinct_labels
 from streamrec.sources.recording import Annotation, Recording
 from streamrec.text import read_text
 
@@ -43,7 +44,7 @@ def open_brainvision(path: Path, overrides: Overrides) -> Recording:
 
     with tempfile.TemporaryDirectory(prefix="streamrec-") as folder:
         copy = Path(folder, f"header{path.suffix.lower()}")
-        mended = re.sub(r"(?im)^(MarkerFile|Codepage|DataFile)\s*=.*\n", "", header)
+        mended = re.sub(r"(?im)^(MarkerFile|Codepage|DataFile)\s*=.*\n", "", _with_distinct_labels(header))
         settings = f"\nCodepage=UTF-8\nDataFile={data}\nMarkerFile=none.vmrk"
         copy.write_text(re.sub(r"(?i)\[Common Infos]", lambda m: m[0] + settings, mended), encoding="utf-8")
         Path(folder, "none.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
@@ -100,6 +101,15 @@ def _companion(header: Path, stated: str, suffixes: tuple[str, ...], notes: list
                 notes.append(f"The header names {name}, which is missing. {found.name} is used.")
             return found
     return None
+
+
+def _with_distinct_labels(header: str) -> str:
+    """mne fails on labels that repeat."""
+    before, title, after = header.partition("[Channel Infos]")
+    section, bracket, rest = after.partition("\n[")
+    entry = re.compile(r"(?im)^(Ch\d+=)([^,\n]*)")
+    labels = iter(distinct_labels([label for _, label in entry.findall(section)]))
+    return before + title + entry.sub(lambda match: match[1] + next(labels), section) + bracket + rest
 
 
 def _units(header: str, channels: int) -> list[str]:

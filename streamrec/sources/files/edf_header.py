@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import BinaryIO
-from urllib.parse import unquote_to_bytes
+from urllib.parse import unquote
 
 from streamrec.errors import InputError
 
@@ -38,11 +38,7 @@ class EdfSignal:
     gain: float
     offset: float
     calibrated: bool
-
-    @property
-    def holds_annotations(self) -> bool:
-        """Whether the signal's bytes are text."""
-        return self.label.lower() in _ANNOTATION_LABELS
+    holds_annotations: bool
 
 
 @dataclass(frozen=True)
@@ -97,12 +93,9 @@ def read_header(file: BinaryIO) -> EdfHeader:
     width = 3 if fixed[0] == 0xFF else 2
     records, recording = _number(fixed[236:244]), decode(fixed[88:168])
     own = _is_recorder_file(recording)
-    if own:
-        whole = (unquote_to_bytes(field.strip()) for field in fields["transducer"])
-        fields["label"] = [full or short for full, short in zip(whole, fields["label"], strict=True)]
     signals, start = [], 0
     for position in range(int(count)):
-        signals.append(_signal({name: column[position] for name, column in fields.items()}, start))
+        signals.append(_signal({name: column[position] for name, column in fields.items()}, start, own))
         start += signals[-1].per_record * width
     return EdfHeader(
         width=width,
@@ -123,7 +116,7 @@ def _is_recorder_file(recording: str) -> bool:
     return bool(mark)
 
 
-def _signal(fields: dict[str, bytes], start: int) -> EdfSignal:
+def _signal(fields: dict[str, bytes], start: int, own: bool) -> EdfSignal:
     label, per_record = decode(fields["label"]), _number(fields["samples per record"])
     if not (per_record >= 0 and per_record.is_integer()):
         raise InputError(
@@ -133,10 +126,17 @@ def _signal(fields: dict[str, bytes], start: int) -> EdfSignal:
     low, high = _number(fields["physical minimum"]), _number(fields["physical maximum"])
     least, most = _number(fields["digital minimum"]), _number(fields["digital maximum"])
     gain = (high - low) / (most - least) if most != least else math.nan
-    if not math.isfinite(gain) or gain == 0:
-        return EdfSignal(label, "", int(per_record), start, 1.0, 0.0, calibrated=False)
-    unit = decode(fields["unit"])
-    return EdfSignal(label, unit, int(per_record), start, gain, low - gain * least, calibrated=True)
+    calibrated = math.isfinite(gain) and gain != 0
+    return EdfSignal(
+        label=unquote(decode(fields["transducer"])) or label if own else label,
+        unit=decode(fields["unit"]) if calibrated else "",
+        per_record=int(per_record),
+        start=start,
+        gain=gain if calibrated else 1.0,
+        offset=low - gain * least if calibrated else 0.0,
+        calibrated=calibrated,
+        holds_annotations=label.lower() in _ANNOTATION_LABELS,
+    )
 
 
 def _number(field: bytes) -> float:

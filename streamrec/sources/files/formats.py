@@ -49,6 +49,8 @@ def open_recording(
         return _reader("raw")(target, overrides)
     if isinstance(target, str) and target.startswith("sim://"):
         return _reader("simulated")(target, overrides)
+    if isinstance(target, str) and (scheme := re.match(r"\w{2,}://", target)):
+        raise InputError(f"{scheme[0]} is not a recording. Name a file, or use monitor for a live stream.")
     path = Path(target)
     try:
         path = _main_file(path)

@@ -4,12 +4,14 @@ import shutil
 import tempfile
 import warnings
 import weakref
+from bisect import bisect_left
 from pathlib import Path
 from typing import Any
 
 from streamrec.errors import InputError, require
 from streamrec.sources.files.raw import from_raw
 from streamrec.sources.files.selection import Overrides
+from streamrec.sources.files.stretches import around_gaps
 from streamrec.sources.recording import Recording
 
 # mne's remarks that have no bearing on the samples.
@@ -38,7 +40,21 @@ def open_mne_file(path: Path, overrides: Overrides) -> Recording:
             shutil.rmtree(links)
             raise
         weakref.finalize(raw, shutil.rmtree, links, ignore_errors=True)
-    return from_raw(raw, overrides, name=path.stem, notes=notes)
+    rows = int(raw.n_times)
+    if not _can_read(raw, rows - 1):
+        rows = bisect_left(range(rows), True, key=lambda row: not _can_read(raw, row))
+        notes.append(
+            f"The file is truncated: it ends at {rows / raw.info['sfreq']:g} s, before it says it does."
+        )
+    return from_raw(raw, overrides, name=path.stem, stretches=around_gaps(rows), notes=notes)
+
+
+def _can_read(raw: Any, row: int) -> bool:
+    try:
+        raw.get_data([0], row, row + 1, verbose="error")
+    except Exception:
+        return False
+    return True
 
 
 def read_with_mne(path: Path) -> tuple[Any, list[str]]:

@@ -59,7 +59,8 @@ def from_raw(
             Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
             for a in raw.annotations
         ]
-    kept = without(stretches or around_gaps(int(raw.n_times)), filler_ranges(annotations, fs))
+    stretches = around_gaps(int(raw.n_times)) if stretches is None else stretches
+    kept = without(stretches, filler_ranges(annotations, fs))
 
     def read() -> Pieces:
         for stretch in kept:

@@ -104,10 +104,11 @@ def _reasons(channels: Sequence[Channel], labels: Sequence[str], overrides: Over
     reasons = [reason or channel.left_out for reason, channel in zip(by_label, channels, strict=True)]
     candidates = {position: channel for position, channel in enumerate(channels) if not reasons[position]}
     any_voltage = any(microvolts_per(channel.unit) for channel in candidates.values())
+    relabelled = overrides.unit and len({channel.unit for channel in candidates.values()}) == 1
     any_fast = any(channel.fs >= LOWEST_RATE_HZ for channel in candidates.values())
     for position, channel in candidates.items():
         foreign = not microvolts_per(channel.unit) and not is_unstated(channel.unit)
-        if foreign and (any_voltage or (is_other_quantity(channel.unit) and not overrides.unit)):
+        if foreign and (any_voltage or (is_other_quantity(channel.unit) and not relabelled)):
             reasons[position] = f"not EEG: measured in {channel.unit}"
         elif any_fast and channel.fs < LOWEST_RATE_HZ:
             reasons[position] = f"too slow for EEG: {channel.fs:g} Hz"

@@ -5,6 +5,7 @@ one line. Lost samples and a clock that was set move that line for good.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,7 @@ class Timestamps:
         self.error = 0.0
         self.even = True
         self.steps: list[Step] = []
-        self._held = np.empty(0)
+        self._held = self._opening = np.empty(0)
         self._row = self._rows = 0
         self._span = self._rounding = 0.0
 
@@ -61,8 +62,21 @@ class Timestamps:
             self.period, self.error = self._span / self._rows, self._rounding / self._span
             self.steps = _lasting(self.steps, self.period)
 
+    def allow_for(self, lost: Mapping[int, int]) -> None:
+        """Correct the period for samples known to be missing before some rows, too few to show as steps."""
+        skipped = np.zeros(len(self._opening))
+        rows = [row for row in lost if row < len(skipped)]
+        skipped[rows] = [lost[row] for row in rows]
+        for _ in range(2 if rows and self.period > 0 and not self.even else 0):
+            closed_up = Timestamps()
+            closed_up.update(self._opening - self.period * skipped.cumsum())
+            closed_up.finish()
+            self.period = closed_up.period if closed_up.period > 0 else self.period
+
     def _examine(self, stamps: Values) -> int:
         """Look at one window, and return the row of it at which the next one begins."""
+        if not self._row:
+            self._opening = stamps.copy()
         known = np.flatnonzero(np.isfinite(stamps))
         if len(known) < 2:
             return len(stamps)
@@ -130,24 +144,31 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
         odd = np.abs(changes - drift) > doubt
         drift = float(changes[~odd].mean())
         period += drift / size
-    steps = []
+        if period <= 0:
+            return math.nan, [], len(times) - 1
+    sizes: dict[int, float] = {}
     for block in np.flatnonzero(odd):
         change = float(changes[block]) - drift
         near = intervals[block * size + 1 : (block + 2) * size]
-        steps.append(Step(int(block * size + 1 + np.argmax(near * np.sign(change))), change, doubt))
+        row = int(block * size + 1 + np.argmax(near * np.sign(change)))
+        sizes[row] = sizes.get(row, 0) + change
+    steps = [Step(row, change, doubt) for row, change in sizes.items() if abs(change) > doubt]
     return period, _lasting(steps, period), (blocks - 1) * size
 
 
 def _lasting(steps: list[Step], period: float) -> list[Step]:
     """The steps that are left when each is set against those that undo it."""
     kept: list[Step] = []
+    latest_row = 0
     for step in steps:
         last = kept[-1] if kept else None
-        reach = _RECOVERY_ROWS + abs(last.size) / period if last else 0
-        if last and last.size * step.size < 0 and _undoes(step, last) and step.row - last.row <= reach:
+        soon = last and step.row - latest_row <= _RECOVERY_ROWS + min(abs(last.size) / period, _WINDOW_ROWS)
+        latest_row = step.row
+        if last and soon and last.size * step.size < 0 and _undoes(step, last):
             last.size += step.size
             if abs(last.size) <= last.doubt:
                 kept.pop()
+                latest_row = kept[-1].row if kept else 0
         else:
             kept.append(step)
     return kept

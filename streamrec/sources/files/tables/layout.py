@@ -63,7 +63,8 @@ def find_layout(path: Path) -> Layout:
         raise InputError(f"The table has over {MAX_COLUMNS} columns. Save it with one row per sample.")
     first = _first_sample(body)
     samples = [row for at, row in body.items() if at >= first and any(map(is_value, row))]
-    if len(samples) > 1 and _numbers_the_columns(samples[0], samples[1:]):
+    named = any(len(row) >= len(samples[0]) for at, row in body.items() if at < first)
+    if not named and len(samples) > 1 and _numbers_the_columns(samples[0], samples[1:]):
         notes.append(f"Line {first + 1} counts the columns, and is taken as their names.")
         first, samples = min(at for at in body if at > first), samples[1:]
 

@@ -81,6 +81,7 @@ def _survey(
     stamps.finish()
     if counter:
         counter.finish()
+        stamps.allow_for(counter.lost)
     return rows, stamps, counter
 
 
