@@ -45,16 +45,18 @@ def analyze(
     STEM_report.html. A second run skips the recordings that are finished.
     """
     from streamrec.detection.settings import load_config
-    from streamrec.evaluation.analysis import Analysis
+    from streamrec.evaluation.analysis import Analysis, Render
     from streamrec.evaluation.batch import log_remarks, refuse_failures, run_batch
     from streamrec.evaluation.inputs import Reader, find_inputs
     from streamrec.evaluation.naming import output_bases
     from streamrec.evaluation.stamp import FOLDER
     from streamrec.evaluation.whole_files import check_writable
 
-    render = None
+    render: Render | None = None
     if report:
-        from streamrec.web.report import render_report as render
+        from streamrec.web.report import render_report
+
+        render = render_report
 
     table = load_config(config, sensitivity=sensitivity).to_table()
     items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit)

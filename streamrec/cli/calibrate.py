@@ -58,8 +58,13 @@ def calibrate(
     calibration_text.check_destination(out)
     marked = count_seizures(events) if events else 0
     tried = ladder(loaded.sensitivity, octaves=2, steps=5)
-    shared = events.absolute() if events else None
-    tasks = [Sweep(item, loaded.to_table(), reader, tried, True, shared, len(items) == 1) for item in items]
+    table, shared, alone = loaded.to_table(), events.absolute() if events else None, len(items) == 1
+    tasks = [
+        Sweep(
+            item, table, reader, tried, warnings=False, assume_seizure_free=True, events=shared, alone=alone
+        )
+        for item in items
+    ]
     outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=log_remarks)
 
     recordings = [outcome for outcome in outcomes if isinstance(outcome, Swept)]

@@ -73,7 +73,8 @@ def evaluate(
     if curve:
         check_figure(curve)
     tried = ladder(loaded.sensitivity, octaves=1.5 if curve else 0, steps=4)
-    tasks = [Sweep(item, loaded.to_table(), reader, tried, assume_seizure_free) for item in items]
+    table = loaded.to_table()
+    tasks = [Sweep(item, table, reader, tried, assume_seizure_free=assume_seizure_free) for item in items]
     outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=log_remarks)
 
     found = results(items, outcomes, loaded, horizon_s=horizon, after_onset=after_onset)

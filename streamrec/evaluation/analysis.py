@@ -89,7 +89,7 @@ class Analysis(Task[Analysed]):
         return Analysed(stamp.counts, told + doubts, self.base, skipped=False)
 
     def _exists(self) -> bool:
-        return self.item.path is not None and self.item.path.is_file()
+        return self.item.path is not None and self.item.path.exists()
 
     def _labels(self, recording: Recording) -> tuple[list[Annotation] | None, list[str]]:
         try:

@@ -46,6 +46,7 @@ def run_batch(
         running[position] = share
         bar.update(row, completed=len(outcomes) + sum(running.values()))
 
+    finished: Generator[tuple[int, Any], None, None]
     if scheduler is not None:
         finished = run_on_cluster(tasks, scheduler)
     elif min(jobs, len(tasks)) > 1:

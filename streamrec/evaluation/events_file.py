@@ -20,11 +20,23 @@ _UNKNOWN = {"", "n/a", "na", "nan"}
 
 @dataclass(frozen=True)
 class Event:
-    """One row. ``started`` is the clock, and ``recording_s`` the length, of the recording it belongs to."""
+    """One row. ``date_time`` is the start, and ``recording_s`` the length, of the recording it belongs to."""
 
     annotation: Annotation
-    started: datetime | None
+    date_time: str
     recording_s: float | None
+
+    def started(self) -> datetime | None:
+        """``date_time`` as a time. Scoring never needs it, so it is read only when asked for."""
+        if self.date_time.lower() in _UNKNOWN:
+            return None
+        try:
+            moment = datetime.fromisoformat(self.date_time)
+        except ValueError:
+            raise InputError(
+                f"The dateTime {self.date_time!r} cannot be read. Write it like 2024-01-31 13:05:00, in UTC."
+            ) from None
+        return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def read_events(path: Path) -> list[Event]:
@@ -51,16 +63,8 @@ def read_events(path: Path) -> list[Event]:
         if kind == "eventtype" and row[kind].lower() in _UNKNOWN:
             raise InputError(f"{path}, line {line}: eventType is missing. Write 'sz' or 'bckg'.")
         length = parse_number(row.get("recordingduration", ""), mark)
-        events.append(Event(Annotation(onset, duration, row[kind]), _clock(row.get("datetime", "")), length))
+        events.append(Event(Annotation(onset, duration, row[kind]), row.get("datetime", ""), length))
     return events
-
-
-def _clock(cell: str) -> datetime | None:
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def format_events(seizures: Sequence[Episode], duration_s: float, started: datetime | None) -> str:

@@ -18,7 +18,13 @@ log = logging.getLogger(__name__)
 _TEXT = {".csv", ".tsv", ".txt"}
 _SIDECAR = re.compile(r"(.*_)?(events|features|channels|electrodes|scans|sessions|participants)\.[ct]sv")
 # Where a format keeps its samples or marks in a second file.
-_COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
+_COMPANIONS = {
+    ".vhdr": (".eeg", ".dat", ".vmrk"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+}
+_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
 _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code"}
 _HEAD_BYTES = 2**16
 
@@ -61,7 +67,8 @@ class Input:
         suffixes = _COMPANIONS.get(self.path.suffix.lower(), ())
         companions = (self.path.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))
         digest, changes = hashlib.sha256(), []
-        for part in [self.path, *filter(Path.is_file, companions)]:
+        parts = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path, *companions]
+        for part in filter(Path.is_file, parts):
             status = part.stat()
             with part.open("rb") as file:
                 digest.update(file.read(_HEAD_BYTES))
@@ -101,7 +108,8 @@ def find_inputs(targets: Sequence[str]) -> list[Input]:
             items = [Input(target, f"sim://{own.absolute() if own.is_file() else address}{mark}{query}")]
         elif "://" in target:
             raise InputError("A live stream cannot be analysed offline. Pass it to `streamrec monitor`.")
-        elif os.path.isdir(path):  # noqa: PTH112, as Path.is_dir raises where a name is too long
+        # Path.is_dir would raise where a name is too long.
+        elif os.path.isdir(path) and path.suffix.lower() not in _FOLDER_FORMATS:  # noqa: PTH112
             items = [Input(str(p), _absolute(p), p.parent.relative_to(path)) for p in _search(path)]
             if not items:
                 raise InputError(f"There is no recording in {target}. Name a folder of EEG files, or files.")
@@ -127,18 +135,18 @@ def _search(root: Path) -> Iterator[Path]:
         hidden = _NOT_RAW_BIDS if "dataset_description.json" in names else set()
         wanted, folders[:] = sorted(f for f in folders if f[0] != "." and f not in hidden), []
         for name in wanted:
-            if (real := Path(folder, name).resolve()) not in seen:
+            if name.lower().endswith(_FOLDER_FORMATS):
+                yield Path(folder, name)
+            elif (real := Path(folder, name).resolve()) not in seen:
                 seen.add(real)
                 folders.append(name)
-        paths = [Path(folder, name) for name in sorted(names) if name[0] != "."]
-        companions = {(p.stem, s) for p in paths for s in _COMPANIONS.get(p.suffix.lower(), ())}
-        for path in paths:
+        for path in (Path(folder, name) for name in sorted(names) if name[0] != "."):
             name, suffix = path.name.lower(), path.suffix.lower()
             if not name.endswith(tuple(files.SUFFIXES)) or _SIDECAR.fullmatch(name):
                 continue
             if suffix in _TEXT and not _holds_samples(path):
                 passed_over.append(path.name)
-            elif (path.stem, suffix) not in companions:
+            else:
                 yield path
     if passed_over:
         names = passed_over[:3] + ["..."] * (len(passed_over) > 3)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
 
@@ -38,10 +38,13 @@ def find_labels(item: Input, recording: Recording) -> Labels | None:
     """From an events file beside it, else a CHB-MIT summary, else its own annotations; or None."""
     if path := item.path:
         for base in dict.fromkeys([path.with_name(item.stem), path.with_suffix("")]):
-            events, stamp = base.with_name(f"{base.name}_events.tsv"), read_stamp(base)
-            # What `analyze` wrote beside a recording is the detector's answer, not the truth.
-            if events.is_file() and not (stamp and stamp.wrote(events)):
-                return _of_events(read_events(events), events.name, recording)
+            stamp = read_stamp(base)
+            for events in (base.with_name(f"{base.name}_events.{suffix}") for suffix in ("tsv", "TSV")):
+                if events.is_file():
+                    # What `analyze` wrote beside a recording is the detector's answer, not the truth.
+                    if stamp and stamp.wrote(events):
+                        break
+                    return _of_events(read_events(events), events.name, recording)
         for summary in sorted(path.parent.glob("[!.]*[sS]ummary.[tT][xX][tT]")):
             if (spans := read_summary(summary).get(path.name.lower())) is not None:
                 return _within(spans, summary.name, recording)
@@ -56,18 +59,20 @@ def place_events(path: Path, recording: Recording, *, alone: bool) -> Labels:
     """
     events = read_events(path)
     start = recording.info.start_time
-    if start is None or not all(event.started for event in events if names_seizure(event.annotation.text)):
+    marks = [(event.annotation, event.started()) for event in events if names_seizure(event.annotation.text)]
+    if marks and (start is None or not all(started for _, started in marks)):
         if not alone:
             raise InputError(
                 f"The rows of {path} cannot be placed in several recordings without a dateTime for each row "
                 "and a start time in each recording. Pass one recording, or put an events file beside each."
             )
         return _of_events(events, path.name, recording)
-    start = start.replace(tzinfo=start.tzinfo or UTC)
     placed = [
-        Annotation(note.onset + (event.started - start).total_seconds(), note.duration, note.text)
-        for event in events
-        if event.started and (note := event.annotation)
+        replace(
+            note, onset=note.onset + (started - start.replace(tzinfo=start.tzinfo or UTC)).total_seconds()
+        )
+        for note, started in marks
+        if started and start
     ]
     inside = [(max(a, 0.0), b) for a, b in seizure_spans(placed) if b > 0 and a < recording.duration_s]
     return _within(inside, path.name, recording)

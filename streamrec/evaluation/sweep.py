@@ -7,7 +7,7 @@ from typing import Any
 from streamrec.alert import Alert
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
-from streamrec.detection.settings import load_config
+from streamrec.detection.settings import Config, load_config
 from streamrec.evaluation.episodes import Episode, Span, episodes_of, union
 from streamrec.evaluation.inputs import Reader, remarks
 from streamrec.evaluation.labels import Labels, find_labels, place_events
@@ -47,11 +47,18 @@ class Swept:
 
 @dataclass(frozen=True)
 class Sweep(Task[Swept]):
-    """``events`` names labels to add to its own; ``alone`` says that no other recording shares them."""
+    """Runs one decider for each of ``sensitivities``.
+
+    Attributes:
+        warnings: Whether the pre-ictal rules run, at the config's own sensitivity.
+        events: A file of labels to add to the recording's own.
+        alone: Whether no other recording shares that file.
+    """
 
     config: dict[str, Any]
     reader: Reader
     sensitivities: tuple[float, ...]
+    warnings: bool = True
     assume_seizure_free: bool = False
     events: Path | None = None
     alone: bool = False
@@ -64,8 +71,11 @@ class Sweep(Task[Swept]):
         labels = labels or Labels([], "assumed seizure-free")
         marks = place_events(self.events, recording, alone=self.alone) if self.events else Labels([], "")
         config, info = load_config(self.config), recording.info
-        measurer = Measurer(info, config)
-        deciders = [Decider(info, config.model_copy(update={"sensitivity": s})) for s in self.sensitivities]
+        measurer = Measurer(info, _needed(config, config.sensitivity, self.warnings))
+        deciders = [
+            Decider(info, _needed(config, s, self.warnings and s == config.sensitivity))
+            for s in self.sensitivities
+        ]
         alerts: list[list[Alert]] = [[] for _ in deciders]
         steps = [0] * len(deciders)
         end = 0
@@ -91,6 +101,14 @@ class Sweep(Task[Swept]):
         return Swept(
             trials, labels.origin, [*remarks(recording), *labels.remarks, *marks.remarks], len(marks.seizures)
         )
+
+
+def _needed(config: Config, sensitivity: float, warnings: bool) -> Config:
+    """``config`` without the work that cannot change the episodes that are asked for."""
+    rules = {name: rule for name, rule in config.rules.items() if warnings or rule.kind == "ictal"}
+    used = {condition.measure.partition(".")[0] for rule in rules.values() for condition in rule.conditions}
+    measures = {name: table for name, table in config.measures.items() if name in used} or config.measures
+    return config.model_copy(update={"sensitivity": sensitivity, "rules": rules, "measures": measures})
 
 
 def ladder(centre: float, *, octaves: float, steps: int) -> tuple[float, ...]:

@@ -49,7 +49,9 @@ def _rows(path: Path, lines: list[str], start: int, header: list[str], delimiter
     try:
         for raw in reader:
             number, cells = start + 1 + reader.line_num, [cell.strip() for cell in raw]
-            if not any(cells) or cells[0].startswith("#") or list(map(_column, cells)) == header:
+            # A spreadsheet's #VALUE! is no comment.
+            comment = cells and re.match(r"#(?![A-Z/\d]+[!?]?$)", cells[0])
+            if not any(cells) or comment or list(map(_column, cells)) == header:
                 continue
             if any(cells[len(header) :]) or any(delimiter in cell and "\n" in cell for cell in cells):
                 raise InputError(

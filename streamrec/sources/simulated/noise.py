@@ -26,7 +26,7 @@ class Noise:
 
     def take(self, count: int) -> Floats:
         """The next ``count`` samples."""
-        white = self._rng.standard_normal((len(self._mix), count))
+        white = self._rng.standard_normal((count, len(self._mix))).T
         coloured, self._state = signal.sosfilt(self._sections, white, zi=self._state)
         mixed: Floats = coloured.T @ self._mix
         return mixed

@@ -44,7 +44,7 @@ class Scenario(Settings):
     channels: tuple[str, ...] = Field(default=TEN_TWENTY, min_length=1, max_length=1024)
     unit: Literal["uV", "none"] = "uV"
     seed: int = Field(default=0, ge=0)
-    signals: tuple[Annotated[Model, BeforeValidator(_model_of)], ...] = Field(min_length=1)
+    signals: tuple[Annotated[Model, BeforeValidator(_model_of)], ...]
 
     @field_validator("channels")
     @classmethod
