@@ -16,6 +16,8 @@ _WINDOW_ROWS = 1 << 17
 _BLOCK_ROWS = 256
 # A step that is undone within this many rows, besides its own length, was lateness.
 _RECOVERY_ROWS = 2048
+# The way back is measured in parts, and with a period that the stall itself has disturbed.
+_RECOVERY_ERROR = 0.03
 _LEAST_STEP_S = 0.02
 
 
@@ -166,6 +168,7 @@ def _lasting(steps: list[Step], period: float) -> list[Step]:
         latest_row = step.row
         if last and soon and last.size * step.size < 0 and _undoes(step, last):
             last.size += step.size
+            last.doubt += _RECOVERY_ERROR * abs(step.size)
             if abs(last.size) <= last.doubt:
                 kept.pop()
                 latest_row = kept[-1].row if kept else 0
