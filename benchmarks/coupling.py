@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from math import log
 from statistics import median
+from typing import Any
 
 import numpy as np
 from numba import njit, typeof
@@ -109,7 +110,7 @@ def compare(x: Floats, hop: int, rounds: int) -> tuple[dict[str, float], float]:
 def vectorised() -> list[Figure]:
     """Whether the compiled inner loops hold the vector operations they were written for."""
     flat, planes = np.zeros(1, np.int32), (0, 1, 2)
-    loops = {
+    loops: dict[str, tuple[Any, tuple[object, ...], str]] = {
         "counting matches": (
             matches._count,
             (np.zeros((1, 1, 1), np.uint64), planes, 0, 0, 0, 0, False, flat),

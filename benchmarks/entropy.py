@@ -17,6 +17,7 @@ from streamrec.reading import Floats
 DELAY, CHANNELS, WINDOW, HOP = 7, 19, 512, 256
 TOLERANCE = 1e-9
 
+Work = Callable[[], Any]
 Entropy = Callable[[Floats, int], Any]
 """The normalised entropy of a series, or of each row of an array, at a dimension."""
 
@@ -76,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     peers, rng = installed_peers(), np.random.default_rng(0)
     series = signal.lfilter([1], [1, -0.9], rng.normal(size=options.samples))
     rows = signal.lfilter([1], [1, -0.9], rng.normal(size=(CHANNELS, WINDOW + options.windows * HOP)))
-    jobs = {
+    jobs: dict[str, tuple[Work, dict[str, Work]]] = {
         f"{options.samples:,} samples, dimension {dim}": (
             partial(permutation_entropy, series, dim=dim, delay=DELAY),
             {name: partial(peer, series, dim) for name, peer in peers.items()},

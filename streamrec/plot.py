@@ -137,7 +137,7 @@ def plot_measures(
     for name, values in series.items():
         if len(values) != len(t):
             raise InputError(f"{name} has {len(values)} values for {len(t)} times. Give one for each time.")
-    panels = _new_axes(len(series), 9, 0.6 + 1.5 * len(series)) if axes is None else np.ravel(axes).tolist()
+    panels = _new_axes(len(series), 9, 0.6 + 1.5 * len(series)) if axes is None else [*np.array(axes).flat]
     if len(panels) != len(series):
         raise InputError(f"There are {len(panels)} axes for {len(series)} measures. Give one for each.")
 

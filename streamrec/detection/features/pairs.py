@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.errors import InputError
 from streamrec.reading import Floats, Mask
 
 
@@ -16,6 +17,11 @@ class PairTable:
     """
 
     def __init__(self, channels: int) -> None:
+        if channels < 2:
+            raise InputError(
+                "Coupling between channels needs two or more, and this stream has one. "
+                'Choose more channels, or the kind "self_coupling".'
+            )
         self.matrix: Floats | None = None
         self._first, self._second = np.triu_indices(channels, 1)
         self._channels = np.arange(channels)
