@@ -6,7 +6,7 @@ import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from ipaddress import ip_address
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from aiohttp import web
 
@@ -108,8 +108,8 @@ class Access:
         )
 
     async def _login(self, request: web.Request) -> web.Response:
-        given = (await request.post()).get("token")
-        if not (isinstance(given, str) and _same(given, self._token)):
+        form = dict(parse_qsl((await request.read()).decode(errors="replace")))
+        if not _same(form.get("token", ""), self._token):
             raise web.HTTPSeeOther("/static/login.html#refused")
         response = web.Response(status=303, headers={"Location": "/"})
         secure = request.headers.get("Origin", "").startswith("https:")

@@ -11,7 +11,7 @@ from streamrec.stream import Block, StreamInfo
 from streamrec.web.excerpt import Excerpt, Step
 
 SIGNAL_S = 150.0
-MEASURES_S = 600.0
+MEASURES_S = 300.0
 _MAX_SIGNAL_BYTES = 32 * 2**20
 _MAX_MEASURE_BYTES = 16 * 2**20
 # Blocks are joined up to this length, so that a sender of single samples costs no more than another.

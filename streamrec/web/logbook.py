@@ -93,7 +93,7 @@ class Logbook:
         """Set or clear a mark. It holds on the page even where ``StoreError`` says it was not written."""
         marked = replace(episode, mark=mark, marked=iso_time(time.time()) if mark else None)
         self._list(marked)
-        await self.use(lambda store: store.save(marked))
+        await self.use(lambda store: store.save_mark(marked))
         return marked
 
     async def use(self, work: Callable[[Store], T]) -> T:

@@ -111,7 +111,7 @@ def _summary(
     kinds = [finding.kind for finding in found]
     figures = {
         "recorded": stream_time(recording.duration_s),
-        "watched": f"{min(1, trends.watched_s.sum() / (recording.duration_s or 1)):.0%}",
+        "watched": f"{min(100, int(100 * trends.watched_s.sum() / (recording.duration_s or 1)))}%",
         "seizure alerts": kinds.count("ictal"),
         "pre-ictal warnings": kinds.count("preictal"),
         "signal faults": kinds.count("signal_bad") + kinds.count("signal_lost"),
@@ -182,14 +182,12 @@ def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
     from streamrec.web import report_figures as figures
 
     start, end = finding.start, finding.end
-    lines = {"estimated onset": finding.onset, "alert": finding.t} if start else {"label": finding.onset}
-    traces = figures.page_of_traces(excerpt, finding.page, lines, finding.channels)
+    at = stream_time(finding.t if start else finding.onset)
     parts = [
-        f'<section id="alert-{position}"><h3>{_badge(finding)} at {stream_time(max(lines.values()))}</h3>',
+        f'<section id="alert-{position}"><h3>{_badge(finding)} at {at}</h3>',
         f"<p>{_text(start.message) if start else ''} {finding.verdict}</p>",
         f'<p class="note">Ended at {stream_time(end.t)}. {_text(end.message)}</p>' if end else "",
-        _figure(traces, "The traces around it"),
-        '<p class="note">Negative up. High-pass at 1 Hz, mains removed.</p>',
+        _figure(figures.page_of_traces(excerpt, finding), "The traces around it"),
     ]
     if finding.kind in {"ictal", "preictal", "missed"}:
         pictures = figures.recurrence_pictures(excerpt, finding.moments, next(iter(finding.channels), None))

@@ -22,9 +22,10 @@ from streamrec.sinks.console_view import stream_time
 from streamrec.text import printable
 from streamrec.web.excerpt import Excerpt
 from streamrec.web.pictures import Pictures
-from streamrec.web.traces import Display, row_height, traces
+from streamrec.web.report_findings import Finding
+from streamrec.web.shown_measures import Use, describe_measure, ruled_measures
+from streamrec.web.traces import Display, fitting_gain, traces
 from streamrec.web.trends import Trends
-from streamrec.web.wording import describe_measure, ruled_measures
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e3e7ec"
 RED, AMBER, PURPLE, BLUE, GREEN = "#c01c28", "#b87400", "#5b3f9e", "#1a56a8", "#1d7a4c"
@@ -57,7 +58,7 @@ def time_line(trends: Trends, lanes: Mapping[str, tuple[str, Sequence[Span]]], d
 
 def measures(trends: Trends, config: Config, seizures: Sequence[Span], duration_s: float) -> bytes:
     """Each measure over the whole recording, with ``seizures`` shaded."""
-    found, ratios = trends.measures(), ruled_measures(config)
+    found, ruled = trends.measures(), ruled_measures(config)
     figure = _figure(1.3 * len(found) + 0.7)
     t = np.minimum((np.arange(len(trends.watched_s)) + 1) * trends.column_s, duration_s)
     for row, trend in enumerate(reversed(found)):
@@ -69,7 +70,7 @@ def measures(trends: Trends, config: Config, seizures: Sequence[Span], duration_
         bars = [(start, end - start) for start, end in seizures]
         ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), color=RED, alpha=0.13, linewidth=0)
         ax.yaxis.set_major_locator(MaxNLocator(3))
-        if ratios.get(trend.name) and np.any(trend.value > 0):
+        if ruled.get(trend.name, Use()).ratio and np.any(trend.value > 0):
             ax.set_yscale("log")
             ax.set_ylim(bottom=max(ax.get_ylim()[0], trend.value[trend.value > 0].min() / 10))
             ax.yaxis.set_minor_locator(NullLocator())
@@ -86,40 +87,56 @@ def measures(trends: Trends, config: Config, seizures: Sequence[Span], duration_
     return _png(figure)
 
 
-def page_of_traces(excerpt: Excerpt, page: Span, lines: Mapping[str, float], named: Sequence[str]) -> bytes:
-    """EEG with negative up, a line at each of ``lines``, and the ``named`` channels' labels in bold."""
+def page_of_traces(excerpt: Excerpt, finding: Finding) -> bytes:
+    """EEG with negative up, and the labels of the channels that the alert names in bold."""
+    page, named = finding.page, finding.channels
     shown = traces(excerpt, *page, round(_WIDTH * _DPI), Display())
     labels = excerpt.info.labels
     bold = [any(p is not None and labels[p] in named for p in (r.plus, r.minus)) for r in shown.rows]
     chosen = sorted(sorted(range(len(bold)), key=lambda row: not bold[row])[:_MAX_ROWS])
     rows, points = [shown.rows[row] for row in chosen], shown.points[chosen]
-    gain = 2 * row_height(points) if len(rows) < 4 else row_height(points)
+    # Paper has no gain control, so the gain fits this page and not the background.
+    gain = fitting_gain(excerpt.between(*page) or excerpt, Display())
     offsets = np.cumsum([0, *(1 + 0.45 * (a.group != b.group) for a, b in pairwise(rows))])
     height = float(np.clip(0.29 * (offsets[-1] + 2), 2.0, 12))
-    figure = _figure(height + 0.75)
-    ax = _axes(figure, _LEFT - 0.35, 0.45, _WIDTH - _LEFT - 0.5, height)
+    figure = _figure(height + 0.8)
+    ax = _axes(figure, _LEFT - 0.35, 0.5, _WIDTH - _LEFT - 0.5, height)
     t = shown.start_s + shown.step_s * np.arange(points.shape[1])
     for row, offset, values in zip(rows, offsets, points, strict=True):
         ax.plot(t, offset + values / (gain or 1), color=_SIDES[row.side], linewidth=0.55)
     ax.set_yticks(offsets, [printable(row.label)[:14] for row in rows], parse_math=False, color=INK)
     for text, position in zip(ax.get_yticklabels(), chosen, strict=True):
         text.set_fontweight("bold" if bold[position] else "normal")
-    ax.set_ylim(offsets[-1] + 1, -1)
+    margin = 0.5 if len(rows) < 4 else 1
+    ax.set_ylim(offsets[-1] + margin, -margin)
     _time_axis(ax, *page)
     ax.xaxis.set_minor_locator(MultipleLocator(1))
     ax.grid(axis="x", which="minor", color=GRID, linewidth=0.6)
     ax.tick_params(which="minor", length=0)
-    for order, (words, moment) in enumerate(lines.items()):
-        if page[0] <= moment <= page[1]:
-            ax.axvline(moment, color=RED, linewidth=1, linestyle="-" if order else (0, (4, 2)))
-            top = {"transform": ax.get_xaxis_transform(), "color": RED, "fontsize": 8.5, "va": "bottom"}
-            ax.text(moment, 1.005, f" {words} ", ha="left" if order else "right", **top)
+    _mark_moments(ax, finding)
     if gain:
+        share = 0.2 if len(rows) < 4 else 1
         edge: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "color": INK, "clip_on": False}
-        ax.plot([1.008, 1.008], [offsets[-1] - 0.5, offsets[-1] + 0.5], linewidth=1.6, **edge)
+        ax.plot([1.008, 1.008], [offsets[-1] - share / 2, offsets[-1] + share / 2], linewidth=1.6, **edge)
         unit = {"uV": "µV", None: "units"}.get(excerpt.info.unit, printable(excerpt.info.unit or ""))
-        ax.text(1.014, offsets[-1], f"{gain:g} {unit}", fontsize=8.5, va="center", parse_math=False, **edge)
+        ax.text(
+            1.014, offsets[-1], f"{share * gain:g} {unit}", size=8.5, va="center", parse_math=False, **edge
+        )
+    lowpass = f", low-pass {shown.display.lowpass_hz:g} Hz" if shown.display.lowpass_hz else ""
+    ax.set_xlabel(f"Negative up. High-pass 1 Hz{lowpass}, mains notch.", loc="left", size=8.5, color=MUTED)
     return _png(figure)
+
+
+def _mark_moments(ax: Axes, finding: Finding) -> None:
+    moments = [("labelled onset", finding.labelled, INK, ":", "left", 0.005)]
+    if finding.start:
+        moments += [("estimated onset", finding.onset, RED, "--", "right", 1.01)]
+        moments += [("alert", finding.t, RED, "-", "left", 1.01)]
+    for words, t, colour, line, side, height in moments:
+        if t is not None and finding.page[0] <= t <= finding.page[1]:
+            ax.axvline(t, color=colour, linewidth=1, linestyle=line)
+            place = {"transform": ax.get_xaxis_transform(), "ha": side, "va": "bottom"}
+            ax.text(t, height, f" {words} ", color=colour, size=8.5, **place)
 
 
 def recurrence_pictures(excerpt: Excerpt, moments: Mapping[str, float], channel: str | None) -> bytes:

@@ -1,7 +1,7 @@
 """What a report lists: each episode, and each labelled seizure that raised no alert."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from streamrec.alert import Alert
 from streamrec.evaluation.episodes import Span
@@ -9,6 +9,7 @@ from streamrec.sources.recording import Annotation
 
 # The tolerances of SzCORE's event scoring.
 _BEFORE_LABEL_S, _AFTER_LABEL_S = 30.0, 60.0
+_REPEAT = "A further alert for the same labelled seizure."
 _PRIORITY = ("ictal", "missed", "preictal", "signal_bad", "signal_lost", "overload")
 
 
@@ -19,6 +20,7 @@ class Finding:
     Attributes:
         t: When the alert was raised. For a label, a moment some way into it.
         verdict: How it compares with the labels, in words.
+        labelled: The onset of the label that it is the first to find.
     """
 
     kind: str
@@ -28,6 +30,7 @@ class Finding:
     start: Alert | None = None
     end: Alert | None = None
     verdict: str = ""
+    labelled: float | None = None
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -56,17 +59,21 @@ def findings(
     found, missed = [], dict.fromkeys(labels or ())
     for start in (alert for alert in listed if alert.phase == "start"):
         end = ends.get(start.episode)
-        until, verdict = end.t if end else duration_s, ""
+        finding = Finding(start.kind, start.onset, start.t, end.t if end else duration_s, start, end)
         if start.kind == "ictal" and labels is not None:
-            met = [label for label in labels if _meets(label, start.onset, until)]
-            verdict = _delay(start.t - met[0].onset) if met else "No labelled seizure is near."
-            for label in met:
+            met = [label for label in labels if _meets(label, finding.onset, finding.until)]
+            new = [label for label in met if label in missed]
+            if new:
+                finding = replace(finding, verdict=_delay(start.t - new[0].onset), labelled=new[0].onset)
+            else:
+                finding = replace(finding, verdict=_REPEAT if met else "No labelled seizure is near.")
+            for label in new:
                 missed.pop(label, None)
-        found.append(Finding(start.kind, start.onset, start.t, until, start, end, verdict))
+        found.append(finding)
     for label in missed:
-        t = label.onset + min(10.0, label.duration / 2)
+        t, until = label.onset + min(10.0, label.duration / 2), label.onset + label.duration
         found.append(
-            Finding("missed", label.onset, t, label.onset + label.duration, verdict="No alert is near.")
+            Finding("missed", label.onset, t, until, verdict="No alert is near.", labelled=label.onset)
         )
     return sorted(found, key=lambda finding: finding.t)
 

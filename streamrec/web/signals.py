@@ -55,16 +55,14 @@ class Signals:
         if not len(block.samples):
             return
         history = self._histories.get(info.name)
-        # What comes after a long gap would push the beginning of a clip out of the history.
-        if history and block.index - history.end > (1 - 2 * _SIDE) * history.seconds * info.fs:
-            self._finish(info.name, before_s=block.index / info.fs)
+        # What comes after a long gap would push a clip out of the history.
+        self._finish(info.name, before_s=block.index / info.fs)
         if history is None or history.info != info or block.index < history.end:
             self._finish(info.name)
             history = self._histories[info.name] = History(info, cast(Config, signal.config))
         history.update(block, signal.readings)
         self._heard[info.name] = time.monotonic()
-        if self._pending.get(info.name):
-            self._finish(info.name, before_s=block.end / info.fs)
+        self._finish(info.name, before_s=block.end / info.fs)
 
     def capture(self, alert: Alert) -> None:
         """Begin the clip of an episode that starts. Its samples may come before or after this call."""

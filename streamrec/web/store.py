@@ -72,21 +72,28 @@ class Store:
         self._db.close()
 
     def save(self, episode: Episode) -> None:
-        """Write an episode. The oldest that nobody marked true or false make room."""
+        """Write an episode's alerts. The oldest that nobody marked true or false make room."""
         first = episode.alert
         alerts = [alert.to_json() if alert else None for alert in (episode.start, episode.end)]
         key = (first.episode, first.stream, first.kind, episode.run, episode.received)
         with self._db:
             self._db.execute(
-                "INSERT INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
-                "start = excluded.start, end = excluded.end, mark = excluded.mark, marked = excluded.marked",
-                (*key, *alerts, episode.mark, episode.marked),
+                "INSERT INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL) ON CONFLICT DO UPDATE SET "
+                "start = coalesce(start, excluded.start), end = coalesce(end, excluded.end)",
+                (*key, *alerts),
             )
             self._db.execute(
                 "DELETE FROM episodes WHERE rowid <= (SELECT max(rowid) FROM episodes) - ? "
                 "AND coalesce(mark, '') NOT IN ('true', 'false')",
                 (_MAX_UNJUDGED,),
             )
+
+    def save_mark(self, episode: Episode) -> None:
+        """Write an episode with its mark."""
+        self.save(episode)
+        with self._db:
+            values = (episode.mark, episode.marked, episode.alert.episode)
+            self._db.execute("UPDATE episodes SET mark = ?, marked = ? WHERE episode = ?", values)
 
     def episode(self, episode: str) -> Episode | None:
         """The episode with this id."""

@@ -16,6 +16,8 @@ _MAINS_HZ = (50.0, 60.0)
 # The filters begin this many time constants ahead of the page, where the excerpt reaches that far.
 _SETTLE = 6.0
 _GAINS = (1, 1.5, 2, 3, 5, 7, 10)
+_STRETCHES, _STRETCH_S = 7, 3.0
+_EVERY_SAMPLE = 10**9
 # A stream faster than this is no scalp EEG, and is shown with its whole band.
 _FASTEST_EEG_HZ = 2100.0
 
@@ -82,13 +84,22 @@ def envelope(x: Floats, width: int) -> Floats:
     return np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=2).reshape(len(x), -1)
 
 
-def row_height(points: Floats) -> float:
-    """A round amplitude from one trace to the next at which usual activity fits. 0 where all are flat."""
-    known = [np.abs(row[~np.isnan(row)]) for row in points[:, :: max(1, points.shape[1] // 500)]]
-    levels = [level for row in known if len(row) and (level := float(np.median(row))) > 1e-30]
+def fitting_gain(excerpt: Excerpt, display: Display) -> float:
+    """A round amplitude from one trace to the next that suits the background. 0 where all is flat.
+
+    It goes by the quieter of several stretches, so that a seizure looks as large as it is.
+    """
+    levels, rows = [], 0
+    for end_s in np.linspace(min(excerpt.start_s + _STRETCH_S, excerpt.end_s), excerpt.end_s, _STRETCHES):
+        points = np.abs(traces(excerpt, end_s - _STRETCH_S, end_s, _EVERY_SAMPLE, display).points)
+        by_row = [np.median(known) for row in points if len(known := row[~np.isnan(row)])]
+        if alive := [level for level in by_row if level > 0]:
+            levels.append(np.median(alive))
+        rows = len(points)
     if not levels:
         return 0.0
-    wanted = 11 * float(np.median(levels))
+    # A seizure can spread over the neighbouring traces. With few of those, it needs room of its own.
+    wanted = (36 if rows < 4 else 15) * float(np.quantile(levels, 0.3))
     decade = 10.0 ** floor(np.log10(wanted))
     return float(f"{next((gain for gain in _GAINS if gain * decade >= wanted), 10) * decade:.2g}")
 
@@ -107,24 +118,23 @@ def _settle(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
 
 
 @lru_cache(maxsize=64)
-def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> tuple[Floats, Floats]:
-    """Gentle filters, as an EEG machine has them, and their state after an endless input of 1."""
+def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> Floats:
+    """Gentle filters, as an EEG machine has them."""
     edges = ((1, highpass_hz, "highpass"), (2, lowpass_hz, "lowpass"))
     parts = [signal.butter(order, hz, kind, fs=fs, output="sos") for order, hz, kind in edges if hz]
-    sections = np.concatenate([*parts, notches(_MAINS_HZ if notch else (), fs)])
-    return sections, signal.sosfilt_zi(sections) if len(sections) else np.empty((0, 2))
+    return np.concatenate([*parts, notches(_MAINS_HZ if notch else (), fs)])
 
 
-def _filter(x: Floats, design: tuple[Floats, Floats]) -> None:
+def _filter(x: Floats, sections: Floats) -> None:
     """Filter each row in place. A gap is bridged for the filter and stays a gap."""
-    sections, steady = design
     if not len(sections):
         return
     missing = np.isnan(x)
     for row in np.flatnonzero(missing.any(axis=1)):
         known, unknown = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
         x[row, unknown] = np.interp(unknown, known, x[row, known]) if len(known) else 0.0
-    x[:], _ = signal.sosfilt(sections, x, zi=steady[:, None, :] * x[None, :, :1])
+    # Begun as if the first sample had always been there, an offset does not ring and a flat line stays 0.
+    x[:] = signal.sosfilt(sections, x - x[:, :1])
     x[missing] = np.nan
 
 

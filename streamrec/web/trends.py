@@ -7,7 +7,7 @@ import numpy as np
 
 from streamrec.detection.settings import Config
 from streamrec.reading import Floats, Reading
-from streamrec.web.wording import ruled_measures
+from streamrec.web.shown_measures import ruled_measures
 
 _MAX_COLUMNS = 900
 _MAX_MEASURES = 8

@@ -7,6 +7,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,9 +16,9 @@ from streamrec.reading import Floats
 from streamrec.web.derivations import Montage, montages
 from streamrec.web.excerpt import Excerpt
 from streamrec.web.pictures import Pictures
-from streamrec.web.traces import Display, row_height, traces
+from streamrec.web.shown_measures import Use, describe_measure, ruled_measures
+from streamrec.web.traces import Display, fitting_gain, traces
 from streamrec.web.ward import Json
-from streamrec.web.wording import describe_measure, ruled_measures
 
 _GAP = -32768
 _MAX_POINTS = 1200
@@ -38,6 +39,7 @@ class Query(BaseModel):
     highpass_hz: float = Field(default=1, ge=0, le=1000)
     lowpass_hz: float | None = Field(default=None, ge=0, le=10_000)
     notch: bool = True
+    fit: bool = False
     channel: str | None = None
     partner: str | None = None
     every_measure: bool = False
@@ -77,7 +79,7 @@ def traces_view(excerpt: Excerpt, query: Query) -> Json:
         "step_s": page.step_s,
         "end_s": end_s,
         "kept_s": [excerpt.start_s, excerpt.end_s],
-        "row_height": row_height(page.points),
+        "gain": fitting_gain(excerpt, display) if query.fit else None,
         "unit": info.unit,
         "fs": info.fs,
         "montages": montages(info.labels),
@@ -86,36 +88,39 @@ def traces_view(excerpt: Excerpt, query: Query) -> Json:
 
 
 def measures_view(excerpt: Excerpt, query: Query) -> Json:
-    """One channel's measures with their baselines and thresholds."""
+    """One channel's measures: each value, the running median that a rule sees, baseline and threshold."""
     if not excerpt.steps:
         return {"channels": [], "channel": None, "times": [], "measures": []}
     channel = _position(excerpt.channels, query.channel, _first_with_values(excerpt))
     times = np.array([step.t for step in excerpt.steps])
     numbers = np.array([step.numbers[:, :, channel] for step in excerpt.steps])
     # A gap gets a point with no value, so that no line crosses it.
-    gaps = np.flatnonzero(np.diff(times) > 1.5 * excerpt.config.hop_s) + 1
-    times = np.insert(times, gaps, times[gaps - 1] + excerpt.config.hop_s)
-    numbers = np.insert(numbers, gaps, np.nan, axis=0)
-    if len(times) > _MAX_POINTS:
-        starts = np.arange(0, len(times), ceil(2 * len(times) / _MAX_POINTS))
-        extremes = [extreme.reduceat(numbers, starts) for extreme in (np.fmin, np.fmax)]
-        numbers = np.stack(extremes, axis=1).reshape(-1, *numbers.shape[1:])
-        times = (times[starts, None] + [0, excerpt.config.hop_s / 2]).ravel()
+    hop_s = excerpt.config.hop_s
+    gaps = np.flatnonzero(np.diff(times) > 1.5 * hop_s) + 1
+    times, numbers = np.insert(times, gaps, times[gaps - 1] + hop_s), np.insert(numbers, gaps, np.nan, axis=0)
+    shown = np.union1d(
+        np.arange(len(times) - 1, -1, -ceil(len(times) / _MAX_POINTS)), gaps + np.arange(len(gaps))
+    )
     ruled = ruled_measures(excerpt.config)
-    names = dict.fromkeys([*ruled, *(excerpt.measures if query.every_measure or not ruled else ())])
-    measures = [
-        {
-            "name": name,
-            "about": describe_measure(excerpt.config, name),
-            "ratio": ruled.get(name, False),
-            "numbers": _encode(numbers[:, :, excerpt.measures.index(name)].T.astype("<f4")),
-        }
-        for name in names
-    ]
+    measures = []
+    for name in dict.fromkeys([*ruled, *(excerpt.measures if query.every_measure or not ruled else ())]):
+        value, baseline, threshold = numbers[:, :, excerpt.measures.index(name)].T
+        use = ruled.get(name, Use())
+        median = _running_median(value, max(1, round(use.smooth_s / hop_s)), shown)
+        measures.append(
+            {
+                "name": name,
+                "about": describe_measure(excerpt.config, name),
+                "ratio": use.ratio,
+                "numbers": _encode(
+                    np.array([value[shown], median, baseline[shown], threshold[shown]], "<f4")
+                ),
+            }
+        )
     return {
         "channels": excerpt.channels,
         "channel": excerpt.channels[channel],
-        "times": times.round(4).tolist(),
+        "times": times[shown].round(4).tolist(),
         "measures": measures,
     }
 
@@ -156,6 +161,14 @@ def pictures_view(excerpt: Excerpt, query: Query) -> Json:
         "coupling": _attempt(coupling) if len(labels) > 1 else None,
         "structure": _attempt(structure) if pictures.has_structure else None,
     }
+
+
+def _running_median(values: Floats, length: int, ends: NDArray[np.intp]) -> Floats:
+    """At each of ``ends`` with a value, the median of the known ones among the last ``length``."""
+    ordered = np.sort(sliding_window_view(np.r_[np.full(length - 1, np.nan), values], length)[ends])
+    rows, known = np.arange(len(ends)), np.sum(~np.isnan(ordered), axis=1)
+    middle = (ordered[rows, (known - 1) // 2] + ordered[rows, known // 2]) / 2
+    return np.where(np.isnan(values[ends]), np.nan, middle)
 
 
 def _attempt(draw: Callable[[], Json]) -> Json:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from datetime import datetime
 from typing import Any
 
 from streamrec.status import MonitorStatus
@@ -27,13 +28,21 @@ class Ward:
         if before and not status.online and not status.streams:
             # A last will names no streams, and the page should show which ones went unwatched.
             status = status.model_copy(update={"streams": before.streams})
-        self._heard[status.monitor] = (status, self._clock())
+        # A first status may be one that a broker has kept for days. Later ones are timed by our own clock.
+        self._heard[status.monitor] = (status, self._clock() - (0.0 if before else _age_s(status)))
         return before is None or _states(before) != _states(status)
 
     def monitors(self) -> list[Json]:
         """Each monitor by name. The streams of one that is offline or stale have the state ``unknown``."""
         now = self._clock()
         return [_describe(status, now - at) for _, (status, at) in sorted(self._heard.items())]
+
+
+def _age_s(status: MonitorStatus) -> float:
+    try:
+        return max(0.0, time.time() - datetime.fromisoformat(status.time or "").timestamp())
+    except (ValueError, OverflowError):
+        return 0.0
 
 
 def _states(status: MonitorStatus) -> tuple[bool, list[tuple[str, str]]]:
@@ -46,7 +55,7 @@ def _describe(status: MonitorStatus, age_s: float) -> Json:
     if state != "online":
         why = "is offline" if state == "offline" else f"has not been heard for {age_s:.0f} s"
         for stream in streams:
-            during = ", since the middle of a seizure alert" if stream["state"] == "ictal" else ""
+            during = "; a seizure alert was on" if stream["state"] == "ictal" else ""
             stream.update(state="unknown", detail=f"its monitor {why}{during}")
     return {
         "monitor": status.monitor,

@@ -1,4 +1,4 @@
-// The alerts of one stream, or of all: newest first.
+// The alerts of one stream, or of all: seizures that still go on, then the newest.
 
 import { choice, el, keyedList, setText } from "./dom.js";
 import { episodeRow } from "./episode_row.js";
@@ -18,7 +18,11 @@ export function alertList(stream, signal) {
   let room = AT_A_TIME;
   const list = el("ul");
   const empty = el("p.muted");
-  const show = keyedList(list, ({ episode }) => episode, (episode) => episodeRow(episode, { named: stream === null }));
+  const show = keyedList(
+    list,
+    ({ episode }) => episode,
+    (episode) => episodeRow(episode, { named: stream === null }),
+  );
   const kinds = choice("Show", (value) => {
     filter = value;
     update();
@@ -31,13 +35,20 @@ export function alertList(stream, signal) {
 
   function update() {
     const all = stream === null ? ward.episodes : ward.episodesOf(stream);
-    const episodes = all.filter(FILTERS[filter]);
-    kinds.show(Object.keys(FILTERS).map((name) => [name, name]), filter);
+    const seizing = (episode) => episode.kind === "ictal" && ward.isOngoing(episode);
+    const episodes = all.filter(FILTERS[filter]).sort((a, b) => seizing(b) - seizing(a));
+    kinds.show(
+      Object.keys(FILTERS).map((name) => [name, name]),
+      filter,
+    );
     kinds.element.hidden = all.length < 4 && filter === "All";
     show(episodes.slice(0, room));
     more.hidden = episodes.length <= room;
     empty.hidden = episodes.length > 0;
-    setText(empty, ward.connection !== "open" ? "Not known." : all.length ? "None of these." : "None so far.");
+    setText(
+      empty,
+      ward.connection !== "open" ? "Not known." : all.length ? "None of these." : "None so far.",
+    );
   }
 
   ward.follow(update, signal);

@@ -27,7 +27,12 @@ function evidenceTable(evidence) {
     ),
   );
   const head = el("thead", {}, row("th", ["Measure", "Value", "Baseline", "Threshold"]));
-  return el("section.card.evidence", {}, el("div.card-head", {}, el("h2", {}, "Evidence")), el("table", {}, head, ...groups));
+  return el(
+    "section.card.evidence",
+    {},
+    el("div.card-head", {}, el("h2", {}, "Evidence")),
+    el("table", {}, head, ...groups),
+  );
 }
 
 async function build(id, signal, setTrail) {
@@ -40,16 +45,27 @@ async function build(id, signal, setTrail) {
   setTrail(["Overview", "#/"], [episode.stream, streamLink(episode.stream)], [KINDS[episode.kind].word]);
   const alert = episode.start ?? episode.end;
   const row = episodeRow(episode, { alone: true });
-  const side = [el("section.card.first", {}, row.element), ...(alert.evidence.length ? [evidenceTable(alert.evidence)] : [])];
+  const side = [
+    el("section.card.first", {}, row.element),
+    ...(alert.evidence.length ? [evidenceTable(alert.evidence)] : []),
+  ];
   const view = new View({ episode: id }, alert);
 
   ward.follow(() => {
     episode = ward.episodes.find((other) => other.episode === id) ?? episode;
     row.update(episode);
-    const neighbours = ward.episodesOf(episode.stream).filter((other) => other.run === episode.run && other !== episode);
-    view.set({ episodes: [episode, ...neighbours], suggested: alert.channels[0] ?? null, named: alert.channels });
+    const neighbours = ward
+      .episodesOf(episode.stream)
+      .filter((other) => other.run === episode.run && other !== episode);
+    view.set({
+      episodes: [episode, ...neighbours],
+      suggested: alert.channels[0] ?? null,
+      named: alert.channels,
+    });
   }, signal);
-  return hasClip ? viewer(view, signal, side) : el("div.columns", {}, el("p.card", {}, NO_CLIP), el("div.stack", {}, ...side));
+  return hasClip
+    ? viewer(view, signal, side)
+    : el("div.columns", {}, el("p.card", {}, NO_CLIP), el("div.stack", {}, ...side));
 }
 
 export function alertPage({ episode = "" }, signal, setTrail) {

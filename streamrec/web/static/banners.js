@@ -7,22 +7,35 @@ import { STATES } from "./states.js";
 import { ward } from "./ward.js";
 
 const names = (streams) =>
-  streams.slice(0, 4).map(({ name }) => name).join(", ") + (streams.length > 4 ? ` and ${streams.length - 4} more` : "");
+  streams
+    .slice(0, 4)
+    .map(({ name }) => name)
+    .join(", ") + (streams.length > 4 ? ` and ${streams.length - 4} more` : "");
 
 function banners(place) {
   if (ward.connection === "lost") {
     const since = ward.heardAt ? ` since ${clockTime(ward.heardAt)}` : "";
-    return [{ kind: "lost", text: `No connection to the monitor${since}. Nothing on this page is live. Trying again…` }];
+    return [
+      {
+        kind: "lost",
+        text: `No connection to the monitor${since}. Nothing on this page is live. Trying again…`,
+      },
+    ];
   }
   const here = ({ name, monitor }) => name === place.stream && (place.monitor ?? monitor) === monitor;
   const others = ward.streams.filter((stream) => !here(stream));
   const seizing = others.filter(({ state }) => state === "ictal");
   const blind = others.filter(({ state }) => state === "no_signal" || state === "unknown");
   const link = ([first, second]) => (second ? "#/" : streamLink(first.name, first.monitor));
+  const where = place.page === "stream" ? " on another stream" : place.page ? ", now" : "";
   const found = ward.problems.map((text) => ({ kind: "problem", text }));
   // The overview's tiles say it themselves, unless there are so many that one can be out of sight.
   if (seizing.length && (place.page || others.length > 6)) {
-    found.unshift({ kind: "seizure", text: `Possible seizure: ${names(seizing)}`, href: link(seizing) });
+    found.unshift({
+      kind: "seizure",
+      text: `Possible seizure${where}: ${names(seizing)}`,
+      href: link(seizing),
+    });
   }
   if (blind.length && place.page) {
     found.push({ kind: "problem", text: `Not being watched: ${names(blind)}`, href: link(blind) });
@@ -39,9 +52,13 @@ function title() {
 
 export function showBanners(parent, place, signal) {
   parent.replaceChildren();
-  const show = keyedList(parent, ({ text }) => text, ({ kind, text, href }) => ({
-    element: href ? el(`a.banner.${kind}`, { href }, text) : el(`p.banner.${kind}`, {}, text),
-  }));
+  const show = keyedList(
+    parent,
+    ({ text }) => text,
+    ({ kind, text, href }) => ({
+      element: href ? el(`a.banner.${kind}`, { href }, text) : el(`p.banner.${kind}`, {}, text),
+    }),
+  );
   ward.follow(() => {
     show(banners(place));
     document.title = title();

@@ -1,6 +1,20 @@
 // What every drawing shares: the page's colours, sharp canvases, and the shading of episodes.
 
-const NAMES = ["card", "ink", "muted", "line", "grid", "accent", "left", "right", "red", "amber", "purple", "font"];
+const NAMES = [
+  "card",
+  "ink",
+  "muted",
+  "faint",
+  "line",
+  "grid",
+  "accent",
+  "left",
+  "right",
+  "red",
+  "amber",
+  "purple",
+  "font",
+];
 
 export const theme = {};
 
@@ -28,7 +42,13 @@ export function prepare(canvas, width, height) {
   return context;
 }
 
-export function text(context, words, x, y, { align = "left", colour = theme.muted, size = 11, weight = 400 } = {}) {
+export function text(
+  context,
+  words,
+  x,
+  y,
+  { align = "left", colour = theme.muted, size = 11, weight = 400 } = {},
+) {
   Object.assign(context, { textAlign: align, fillStyle: colour, font: font(size, weight) });
   context.fillText(words, x, y);
 }
@@ -41,7 +61,12 @@ export function box(context, colour, x, y, width, height, alpha = 1) {
 
 /** Each episode's kind, onset, the time it was raised, and its end, which is `openEnd` until it is known. */
 export function spans(episodes, openEnd) {
-  return episodes.map(({ kind, start, end }) => ({ kind, onset: (start ?? end).onset, t: start?.t, end: end?.t ?? openEnd }));
+  return episodes.map(({ kind, start, end }) => ({
+    kind,
+    onset: (start ?? end).onset,
+    t: start?.t,
+    end: end?.t ?? openEnd,
+  }));
 }
 
 /** A label cut to `length` characters, without the "EEG" that some devices put ahead of each. */

@@ -1,14 +1,14 @@
 // One episode: what happened in plain words, and the buttons that mark it.
 
 import { el, setText } from "./dom.js";
-import { clockTime, duration, streamTime } from "./format.js";
+import { clockTime, duration, raisedAt, streamTime } from "./format.js";
 import { alertLink } from "./links.js";
 import { KINDS, icon, isSeizureKind } from "./states.js";
 import { ward } from "./ward.js";
 
 function course(episode) {
   const { start, end } = episode;
-  const raised = start ? `at ${streamTime(start.t)}` : "start not heard";
+  const raised = start ? `${streamTime(start.t)} into the stream` : "start not heard";
   if (!end) return `${raised} · ${ward.isOngoing(episode) ? "ongoing" : "end not known"}`;
   return `${raised} · lasted ${end.interrupted ? "at least " : ""}${duration(end.t - end.onset)}`;
 }
@@ -24,7 +24,10 @@ function markButtons(first) {
       setText(failure, `The mark was not saved. ${error.message}`);
     });
   };
-  const button = (mark, words, title) => [mark, el("button", { type: "button", title, onclick: press(mark) }, words)];
+  const button = (mark, words, title) => [
+    mark,
+    el("button", { type: "button", title, onclick: press(mark) }, words),
+  ];
   const buttons = new Map([
     button("acknowledged", "Acknowledge", "Someone has seen this alert"),
     ...(isSeizureKind(episode)
@@ -48,9 +51,9 @@ function markButtons(first) {
 export function episodeRow(episode, { alone = false, named = true } = {}) {
   const { word, state } = KINDS[episode.kind];
   const name = alone ? el("h1", {}, word) : el("a", { href: alertLink(episode.episode) }, word);
-  const time = el("time", { datetime: episode.received }, clockTime(episode.received));
+  const time = el("time", { datetime: raisedAt(episode) }, clockTime(raisedAt(episode)));
   const [progress, message, ending] = [el("span"), el("p"), el("p.where")];
-  const where = el("p.where", {}, ...(named ? [el("b", {}, episode.stream), " "] : []), progress);
+  const where = el("p.where", {}, ...(named ? [el("b", {}, episode.stream), " · "] : []), progress);
   const marks = markButtons(episode);
   const parts = [el("div.title", {}, icon(state), name, time), where, message, ending, marks.element];
   return {

@@ -5,12 +5,21 @@ import { el, keyedList, setText } from "./dom.js";
 import { clockTime, duration, plural } from "./format.js";
 
 function runRow(stream, { run, began }) {
-  const link = (name, words) => el("a", { href: address(`/api/exports/${name}`, { stream, run }), download: "" }, words);
+  const link = (name, words) =>
+    el("a", { href: address(`/api/exports/${name}`, { stream, run }), download: "" }, words);
   const [counts, warning] = [el("span"), el("span.failure")];
   const archive = link("events.zip", "");
   const heading = el("b", {}, `Run from ${clockTime(began)}`);
   return {
-    element: el("li", {}, heading, counts, warning, link("events.tsv", "Events file for the whole run"), archive),
+    element: el(
+      "li",
+      {},
+      heading,
+      counts,
+      warning,
+      link("events.tsv", "Events file for the whole run"),
+      archive,
+    ),
     update(run) {
       setText(counts, `${duration(run.duration_s)} · ${run.true} true · ${run.false} false`);
       const unjudged = `${plural(run.unjudged, "seizure alert")} not marked true or false would count as no seizure.`;
@@ -26,7 +35,11 @@ export function exportList(stream, signal) {
   const about = "The seizure alerts marked true, for streamrec calibrate.";
   const note = el("p.muted", {}, about);
   const element = el("details.card.exports", {}, el("summary", {}, "Export marks"), note, list);
-  const show = keyedList(list, ({ run }) => run, (run) => runRow(stream, run));
+  const show = keyedList(
+    list,
+    ({ run }) => run,
+    (run) => runRow(stream, run),
+  );
   watch(element, signal, {
     url: () => (element.open ? address("/api/exports", { stream }) : null),
     everyMs: () => 2000,

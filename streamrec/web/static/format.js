@@ -13,7 +13,14 @@ export function clockTime(iso) {
   const moment = new Date(iso);
   const time = moment.toLocaleTimeString("en-GB");
   if (moment.toDateString() === new Date().toDateString()) return time;
-  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+  const year = moment.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short", year })} ${time}`;
+}
+
+/** When an episode's alert was raised. It can reach a subscriber hours later. */
+export function raisedAt({ start, end, received }) {
+  const { time } = start ?? end;
+  return time && !Number.isNaN(Date.parse(time)) ? time : received;
 }
 
 export function duration(seconds) {

@@ -1,6 +1,7 @@
 // The addresses of the pages.
 
-export const streamLink = (stream, monitor) => `#/stream?${new URLSearchParams({ stream, ...(monitor && { monitor }) })}`;
+export const streamLink = (stream, monitor) =>
+  `#/stream?${new URLSearchParams({ stream, ...(monitor && { monitor }) })}`;
 export const alertLink = (episode) => `#/alert?${new URLSearchParams({ episode })}`;
 
 /** The page that the address bar names, and its parameters. */

@@ -35,6 +35,9 @@ addEventListener("hashchange", () => {
   main.focus({ preventScroll: true });
   scrollTo(0, 0);
 });
+new ResizeObserver(([{ target }]) =>
+  main.style.setProperty("--top-height", `${target.offsetHeight}px`),
+).observe(document.querySelector(".top"));
 offerSound(document.getElementById("sound"));
 showPage();
 connect();

@@ -11,8 +11,16 @@ function monitorSection({ monitor: name }) {
   const note = el("span.muted");
   const heading = el("h2", {}, name, note);
   const [problems, tiles] = [el("ul.problems"), el("div.tiles")];
-  const showProblems = keyedList(problems, (text) => text, (text) => ({ element: el("li", {}, text) }));
-  const showTiles = keyedList(tiles, (stream) => stream.name, (stream) => tile({ ...stream, monitor: name }));
+  const showProblems = keyedList(
+    problems,
+    (text) => text,
+    (text) => ({ element: el("li", {}, text) }),
+  );
+  const showTiles = keyedList(
+    tiles,
+    (stream) => stream.name,
+    (stream) => tile({ ...stream, monitor: name }),
+  );
   return {
     element: el("section.monitor", {}, heading, problems, tiles),
     update({ state, age_s, streams, problems, alone }) {
@@ -33,8 +41,14 @@ function summary(streams) {
   if (ward.connection === "connecting") return "Connecting…";
   if (ward.connection === "open" && !ward.monitors.length) return "No monitor has been heard yet.";
   if (streams.length < 2) return "";
-  const counts = Object.entries(STATES).map(([state, { word }]) => [streams.filter((s) => s.state === state).length, word]);
-  return counts.filter(([count]) => count).map(([count, word]) => `${count} ${word.toLowerCase()}`).join(" · ");
+  const counts = Object.entries(STATES).map(([state, { word }]) => [
+    streams.filter((s) => s.state === state).length,
+    word,
+  ]);
+  return counts
+    .filter(([count]) => count)
+    .map(([count, word]) => `${count} ${word.toLowerCase()}`)
+    .join(" · ");
 }
 
 export function overviewPage(place, signal, setTrail) {

@@ -22,23 +22,41 @@ export class Paper {
   }
 
   /** Take a page from the server, with `gain` as the amplitude from one trace to the next. */
-  load(page, gain, seconds) {
+  load(page, gain, { seconds, faults }) {
     const { rows } = page;
     const width = this.#canvas.clientWidth;
     const narrow = width < 500;
     const labels = rows.map(({ label }) => short(label, narrow ? 8 : 14));
     const offsets = [];
-    rows.forEach((row, i) => offsets.push(i ? offsets[i - 1] + (row.group === rows[i - 1].group ? 1 : 1.4) : 0));
+    rows.forEach((row, i) =>
+      offsets.push(i ? offsets[i - 1] + (row.group === rows[i - 1].group ? 1 : 1.4) : 0),
+    );
     const margin = rows.length < 4 ? 0.6 : 1;
     const slots = offsets.at(-1) + 2 * margin;
-    const pitch = Math.min(190, Math.max(narrow ? 19 : 22, (Math.min(innerHeight - 370, 900) || 0) / slots, 220 / slots));
+    const room = Math.max(220, Math.min(innerHeight - 360, 900));
+    const pitch = Math.min(narrow ? 180 : 250, Math.max(narrow ? 19 : 22, room / slots));
     const height = Math.round(slots * pitch) + TOP + BOTTOM;
     const context = this.#canvas.getContext("2d");
     context.font = font(12, 700);
     const left = Math.ceil(Math.max(...labels.map((label) => context.measureText(label).width))) + 16;
     const ys = offsets.map((offset) => TOP + (offset + margin) * pitch);
     this.#page = page;
-    this.#layout = { width, height, left, labels, ys, pitch, gain, seconds, perSecond: (width - left) / seconds };
+    const troubles = rows.map(({ inputs }) => {
+      const input = [...inputs, inputs.join("-")].find((label) => Object.hasOwn(faults, label));
+      return input === undefined ? "" : `${short(input, 14)}: ${faults[input]}`;
+    });
+    this.#layout = {
+      width,
+      height,
+      left,
+      labels,
+      troubles,
+      ys,
+      pitch,
+      gain,
+      seconds,
+      perSecond: (width - left) / seconds,
+    };
     this.#drawTraces();
   }
 
@@ -67,7 +85,7 @@ export class Paper {
 
   #drawTraces() {
     const { rows, step_s: step } = this.#page;
-    const { height, ys, pitch, gain, perSecond } = this.#layout;
+    const { height, troubles, ys, pitch, gain, perSecond } = this.#layout;
     const points = decode(this.#page.points, Int16Array);
     const count = points.length / rows.length;
     const context = prepare(this.#sheet, count * step * perSecond, height);
@@ -80,6 +98,7 @@ export class Paper {
       // One wild electrode must not scribble over the whole page.
       const [scale, reach] = [(factor / gain) * pitch, 3 * pitch];
       context.strokeStyle = theme[side] ?? theme.ink;
+      context.globalAlpha = troubles[row] ? 0.35 : 1;
       context.beginPath();
       let penDown = false;
       for (let i = 0; i < count; i++) {
@@ -110,7 +129,9 @@ export class Paper {
     const { width, height, left } = this.#layout;
     const tall = height - TOP - BOTTOM;
     // Seizure alerts come last, and so lie on top.
-    for (const { kind, onset, t, end } of episodes.toSorted((a, b) => (a.kind === "ictal") - (b.kind === "ictal"))) {
+    for (const { kind, onset, t, end } of episodes.toSorted(
+      (a, b) => (a.kind === "ictal") - (b.kind === "ictal"),
+    )) {
       const [from, to] = [Math.max(left, x(onset)), Math.min(width, x(end))];
       if (to <= from) continue;
       const colour = kindColour(kind);
@@ -127,13 +148,18 @@ export class Paper {
     }
   }
 
-  #drawLabels(context, { named, faults }) {
-    const { left, labels, ys } = this.#layout;
+  #drawLabels(context, { named }) {
+    const { left, labels, troubles, ys } = this.#layout;
     this.#page.rows.forEach(({ side, inputs }, row) => {
-      const fault = inputs.map((input) => Object.hasOwn(faults, input) && faults[input]).find(Boolean);
+      const fault = troubles[row];
       const marked = [...inputs, inputs.join("-")].some((input) => named.includes(input));
       const colour = fault ? theme.muted : (theme[side] ?? theme.ink);
-      text(context, labels[row], left - 8, ys[row], { align: "right", size: 12, colour, weight: marked ? 700 : 400 });
+      text(context, labels[row], left - 8, ys[row], {
+        align: "right",
+        size: 12,
+        colour,
+        weight: marked ? 700 : 400,
+      });
       if (marked) box(context, theme.ink, 0, ys[row] - 7, 3, 14);
       if (!fault) return;
       context.font = font(11, 600);
@@ -144,13 +170,16 @@ export class Paper {
 
   #drawScale(context) {
     const { width, height, left, pitch, gain, perSecond, seconds } = this.#layout;
-    const share = [1, 0.5, 0.2].find((share) => share * pitch <= 48) ?? 0.1;
+    const share = [1, 0.5, 0.2].find((share) => share * pitch <= 50) ?? 0.1;
     const barS = seconds >= 5 ? 1 : seconds / 5;
     const [right, bottom, long] = [width - 2, height - 5, barS * perSecond];
     box(context, theme.ink, right - 1.5, bottom - share * pitch, 1.5, share * pitch);
     box(context, theme.ink, right - long, bottom, long, 1.5);
     const words = `${number(barS)} s × ${number(share * gain)} ${unitOf(this.#page)}`;
-    text(context, words, right - 7, bottom - 7, { align: "right", colour: theme.ink });
-    text(context, "Negative up", left, bottom - 7);
+    text(context, words, right - (long > 100 ? 7 : long + 6), bottom - (long > 100 ? 7 : 2), {
+      align: "right",
+      colour: theme.ink,
+    });
+    text(context, "Negative up", left, bottom - 2);
   }
 }

@@ -9,17 +9,19 @@ const PICTURES = {
   order: {
     title: "Order recurrence",
     draw: drawOrder,
-    about: (_, { channel, partner }) => `${channel} with ${partner ?? "its own past"}. Level bands: rhythm.`,
+    about: (_, { channel, partner }) =>
+      `${channel} with ${partner ?? "its own past"}. Horizontal bands mean a steady rhythm.`,
   },
   recurrence: {
     title: "Recurrence plot",
     draw: drawRecurrence,
-    about: (_, { channel }) => `${channel}. Diagonals: repeating waves.`,
+    about: (_, { channel }) => `${channel}. Diagonal lines mean waves that repeat.`,
   },
   coupling: {
     title: "Coupling, ρπ",
     draw: drawCoupling,
-    about: ({ labels, of }) => (labels.length < of ? `The first ${labels.length} channels.` : "Strong colour: channels in step."),
+    about: ({ labels, of }) =>
+      labels.length < of ? `The first ${labels.length} channels.` : "Strong colour means channels in step.",
   },
   structure: {
     title: "Recurrence structure",
@@ -33,7 +35,12 @@ const PICTURES = {
 function figure(name, { title, draw, about }) {
   const canvas = el("canvas", { role: "img", "aria-label": title });
   const words = el("span.muted");
-  const element = el(`figure.${name}`, { hidden: "" }, el("figcaption", {}, el("b", {}, title), words), canvas);
+  const element = el(
+    `figure.${name}`,
+    { hidden: "" },
+    el("figcaption", {}, el("b", {}, title), words),
+    canvas,
+  );
   return {
     name,
     element,
@@ -57,10 +64,18 @@ export function picturesCard(view, signal) {
   const element = el("section.card.pictures", {}, head, grid, failure);
   against.element.hidden = true;
 
-  view.addEventListener("change", () => element.classList.toggle("out-of-date", Boolean(view.frozen) && view.following));
+  view.addEventListener("change", () =>
+    element.classList.toggle("out-of-date", Boolean(view.frozen) && view.following),
+  );
   watch(element, signal, {
     // The width is no matter to the server, but a new one needs a new drawing.
-    url: () => view.address("pictures", { end: view.end, channel: view.channel ?? view.suggested, partner, width: innerWidth }),
+    url: () =>
+      view.address("pictures", {
+        end: view.end,
+        channel: view.channel ?? view.suggested,
+        partner,
+        width: innerWidth,
+      }),
     everyMs: () => view.everyMs(1000),
     show(data) {
       const others = data.channels.filter((label) => label !== data.channel);

@@ -23,12 +23,15 @@ function frame(context, x, width, height) {
 function dots(context, { pixels, shape: [rows, columns] }, width, height) {
   const shares = decode(pixels, Uint8Array);
   const image = new ImageData(columns, rows);
-  shares.forEach((share, i) => (image.data[4 * ((rows - 1 - Math.floor(i / columns)) * columns + (i % columns)) + 3] = share));
+  shares.forEach(
+    (share, i) =>
+      (image.data[4 * ((rows - 1 - Math.floor(i / columns)) * columns + (i % columns)) + 3] = share),
+  );
   const sheet = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
   const ink = sheet.getContext("2d");
   ink.putImageData(image, 0, 0);
   ink.globalCompositeOperation = "source-in";
-  box(ink, theme.ink, 0, 0, columns, rows);
+  box(ink, theme.ink, 0, 0, columns, rows, 0.85);
   context.drawImage(sheet, LEFT, TOP, width, height);
   frame(context, LEFT, width, height);
 }
@@ -49,7 +52,9 @@ export function drawOrder(canvas, picture) {
   text(context, number(1000 * lags[0]), LEFT - 5, TOP + side - 5, RIGHT_ALIGNED);
   context.beginPath();
   context.moveTo(profile, TOP + side);
-  rr.forEach((share, lag) => context.lineTo(profile + 50 * share, TOP + side * (1 - (lag + 0.5) / rr.length)));
+  rr.forEach((share, lag) =>
+    context.lineTo(profile + 50 * share, TOP + side * (1 - (lag + 0.5) / rr.length)),
+  );
   context.lineTo(profile, TOP);
   context.fillStyle = theme.accent;
   context.fill();
@@ -75,7 +80,8 @@ export function drawCoupling(canvas, { values, labels }) {
   const every = Math.ceil(9.5 / cell);
   rho.forEach((value, i) => {
     const place = [LEFT + (i % labels.length) * cell, TOP + Math.floor(i / labels.length) * cell, cell, cell];
-    if (Number.isNaN(value)) box(context, theme.muted, place[0] + 0.4 * cell, place[1] + 0.4 * cell, 0.2 * cell, 0.2 * cell);
+    if (Number.isNaN(value))
+      box(context, theme.muted, place[0] + 0.4 * cell, place[1] + 0.4 * cell, 0.2 * cell, 0.2 * cell);
     else box(context, theme.accent, ...place, Math.max(0, Math.min(1, value / FULL_COUPLING)));
   });
   frame(context, LEFT, side, side);
@@ -95,7 +101,9 @@ export function drawCoupling(canvas, { values, labels }) {
   canvas.onmousemove = ({ offsetX, offsetY }) => {
     const [column, row] = [offsetX - LEFT, offsetY - TOP].map((position) => Math.floor(position / cell));
     const inside = labels[row] !== undefined && labels[column] !== undefined;
-    canvas.title = inside ? `${labels[row]} and ${labels[column]}: ${number(rho[row * labels.length + column])}` : "";
+    canvas.title = inside
+      ? `${labels[row]} and ${labels[column]}: ${number(rho[row * labels.length + column])}`
+      : "";
   };
 }
 
@@ -108,7 +116,8 @@ export function drawStructure(canvas, { symbols, seconds }) {
     while (symbols[end] === symbol) end++;
     const [x, long] = [start * step, (end - start) * step];
     box(context, symbol ? SYMBOLS[(symbol - 1) % SYMBOLS.length] : theme.grid, x, 0, long, 28);
-    if (symbol && long > 16) text(context, String(symbol), x + long / 2, 14, { align: "center", colour: "#fff", weight: 700 });
+    if (symbol && long > 16)
+      text(context, String(symbol), x + long / 2, 14, { align: "center", colour: "#fff", weight: 700 });
   }
   timeAxis(context, seconds, 0, width, 28);
 }

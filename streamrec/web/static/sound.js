@@ -20,18 +20,22 @@ function play(audio, { hertz }) {
 }
 
 /** The alarm that repeats until its cause is acknowledged or gone. */
-function alarm(waiting) {
+function alarm(waiting, silent) {
   if (waiting.some(({ kind }) => kind === "ictal")) return SEIZURE;
-  const silent = ward.monitors.some(({ state }) => state !== "online");
-  return ward.connection === "lost" || silent || waiting.some(({ kind }) => kind === "signal_lost") ? BLIND : null;
+  return ward.connection === "lost" || silent || waiting.some(({ kind }) => kind === "signal_lost")
+    ? BLIND
+    : null;
 }
 
 export function offerSound(button) {
   let audio = null;
   let last = { alarm: null, at: 0 };
   let announced = new Set();
+  // Only a monitor that falls silent while the sound is on is an alarm: one may have been retired for good.
+  const heard = new Set();
 
   button.addEventListener("click", () => {
+    heard.clear();
     audio?.close();
     audio = audio ? null : new AudioContext();
     button.setAttribute("aria-pressed", Boolean(audio));
@@ -44,7 +48,11 @@ export function offerSound(button) {
     const fresh = waiting.some(({ episode }) => !announced.has(episode));
     announced = new Set(waiting.map(({ episode }) => episode));
     if (!audio) return;
-    const due = alarm(waiting);
+    for (const { monitor, state } of ward.monitors) if (state === "online") heard.add(monitor);
+    const due = alarm(
+      waiting,
+      ward.monitors.some(({ monitor, state }) => state !== "online" && heard.has(monitor)),
+    );
     if (due && (due !== last.alarm || Date.now() - last.at >= due.everyMs)) {
       last = { alarm: due, at: Date.now() };
       play(audio, due);

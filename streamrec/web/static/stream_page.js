@@ -26,7 +26,9 @@ export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
   let view = null;
 
   ward.follow(() => {
-    const found = ward.streams.find((stream) => stream.name === name && (monitor ?? stream.monitor) === stream.monitor);
+    const found = ward.streams.find(
+      (stream) => stream.name === name && (monitor ?? stream.monitor) === stream.monitor,
+    );
     const stream = found ?? ward.streams.find((stream) => stream.name === name) ?? { name, state: "unknown" };
     strip.update(stream);
     if (!view && ward.hasTraces(name)) {
@@ -41,7 +43,8 @@ export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
       suggested: latest?.start?.channels[0] ?? null,
       named: latest && ward.isOngoing(latest) ? (latest.start?.channels ?? []) : [],
       faults: stream.bad_channels ?? {},
-      frozen: { no_signal: "No signal. These are the last samples.", unknown: "Not live" }[stream.state] ?? "",
+      frozen:
+        { no_signal: "No signal. These are the last samples.", unknown: "Not live" }[stream.state] ?? "",
     });
   }, signal);
   return element;

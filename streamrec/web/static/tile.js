@@ -1,7 +1,7 @@
 // One stream's state: a tile of the overview, or the strip at the head of the stream's page.
 
 import { el, setText } from "./dom.js";
-import { clockTime, plural } from "./format.js";
+import { clockTime, plural, raisedAt } from "./format.js";
 import { streamLink } from "./links.js";
 import { KINDS, STATES, icon } from "./states.js";
 import { ward } from "./ward.js";
@@ -14,7 +14,12 @@ export function tile(stream, { strip = false } = {}) {
   const parts = [state, detail, waiting, el("div.facts", {}, lastAlert, lag)];
   const element = strip
     ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, stream.name), ...parts)
-    : el("a.tile", { href: streamLink(stream.name, stream.monitor) }, el("div.name", { title: stream.name }, stream.name), ...parts);
+    : el(
+        "a.tile",
+        { href: streamLink(stream.name, stream.monitor) },
+        el("div.name", { title: stream.name }, stream.name),
+        ...parts,
+      );
 
   function update(stream) {
     const { word, hint } = STATES[stream.state];
@@ -32,7 +37,7 @@ export function tile(stream, { strip = false } = {}) {
     setText(waiting, `${plural(unseen, "seizure alert")} to review`);
     const [last] = episodes;
     lastAlert.hidden = strip;
-    setText(lastAlert, last ? `${KINDS[last.kind].word} at ${clockTime(last.received)}` : "No alerts");
+    setText(lastAlert, last ? `${KINDS[last.kind].word} at ${clockTime(raisedAt(last))}` : "No alerts");
     const live = stream.state !== "unknown" && stream.state !== "no_signal";
     setText(lag, live ? `Lag ${stream.lag_s.toFixed(1)} s` : "");
   }

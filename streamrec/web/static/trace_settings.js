@@ -4,14 +4,15 @@ import { choice, el } from "./dom.js";
 import { number } from "./format.js";
 import { unitOf } from "./paper.js";
 
-const MONTAGES = { bipolar: "Bipolar", recorded: "As recorded", average: "Average" };
+const MONTAGES = { bipolar: "Bipolar", recorded: "Recorded", average: "Average" };
 const STEPS = [1, 1.5, 2, 3, 5, 7];
 const FAST_HZ = 1000;
 
 /** The round gain that lies `by` steps from `gain`. */
 export function stepGain(gain, by) {
   const decade = Math.floor(Math.log10(gain) + 1e-9);
-  const place = decade * STEPS.length + STEPS.findLastIndex((step) => step * 10 ** decade <= gain * 1.001) + by;
+  const place =
+    decade * STEPS.length + STEPS.findLastIndex((step) => step * 10 ** decade <= gain * 1.001) + by;
   const power = Math.floor(place / STEPS.length);
   return Number((STEPS[place - power * STEPS.length] * 10 ** power).toPrecision(2));
 }
@@ -29,28 +30,61 @@ export function traceSettings(view, settings, changed) {
   const highpass = setting("High-pass", "highpass_hz");
   const lowpass = setting("Low-pass", "lowpass_hz");
   const notch = setting("Mains notch", "notch", (value) => value === "true");
-  const filters = el("div.settings.filters", { hidden: "" }, highpass.element, lowpass.element, notch.element);
+  const filters = el(
+    "div.settings.filters",
+    { hidden: "" },
+    highpass.element,
+    lowpass.element,
+    notch.element,
+  );
   const toggle = el("button", { type: "button", "aria-expanded": "false" }, "Filters");
   toggle.addEventListener("click", () => {
     filters.hidden = !filters.hidden;
     toggle.setAttribute("aria-expanded", !filters.hidden);
   });
 
-  function show(page) {
+  function show(page, present) {
     const { display, fs } = page;
-    const hertz = (list) => [...list.filter((hz) => hz < 0.45 * fs).map((hz) => [hz, `${hz} Hz`]), [0, "Off"]];
+    const hertz = (list) => [
+      ...list.filter((hz) => hz < 0.45 * fs).map((hz) => [hz, `${hz} Hz`]),
+      [0, "Off"],
+    ];
     const fast = (list) => (fs >= FAST_HZ ? list : []);
-    const gains = Array.from({ length: 13 }, (_, i) => stepGain(settings.gain ?? 1, i - 6));
+    const gains = Array.from({ length: 13 }, (_, i) => stepGain(present, i - 6));
     montage.element.hidden = page.montages.length < 2;
-    montage.show(page.montages.map((name) => [name, MONTAGES[name]]), display.montage);
-    gain.show(gains.map((value) => [value, `${number(value)} ${unitOf(page)}`]), gains[6]);
-    timeBase.show([...fast([0.2, 0.5, 1]), 2, 5, 10, 15, 20, 30, 60].map((s) => [s, `${s} s`]), view.seconds);
+    montage.show(
+      page.montages.map((name) => [name, MONTAGES[name]]),
+      display.montage,
+    );
+    gain.show(
+      gains.map((value) => [value, `${number(value)} ${unitOf(page)}`]),
+      gains[6],
+    );
+    timeBase.show(
+      [...fast([0.2, 0.5, 1]), 2, 5, 10, 15, 20, 30, 60].map((s) => [s, `${s} s`]),
+      view.seconds,
+    );
     highpass.show(hertz([0.1, 0.5, 1, 2, 5, ...fast([80, 300])]), display.highpass_hz);
     lowpass.show(hertz([15, 35, 70, ...fast([250, 500, 3000])]), display.lowpass_hz);
-    notch.show([[true, "50 and 60 Hz"], [false, "Off"]], display.notch);
+    notch.show(
+      [
+        [true, "50 and 60 Hz"],
+        [false, "Off"],
+      ],
+      display.notch,
+    );
     const { highpass_hz: low, lowpass_hz: high } = display;
-    toggle.textContent = `Filter ${low && high ? `${low}–${high} Hz` : low ? `from ${low} Hz` : high ? `to ${high} Hz` : "off"}`;
+    toggle.textContent =
+      low && high ? `${low}–${high} Hz` : low ? `> ${low} Hz` : high ? `< ${high} Hz` : "Off";
   }
 
-  return { bar: el("div.settings", {}, montage.element, gain.element, timeBase.element, toggle), filters, show };
+  const bar = el(
+    "div.settings",
+    {},
+    montage.element,
+    gain.element,
+    timeBase.element,
+    el("label", {}, "Filter", toggle),
+  );
+  return { bar, filters, show };
 }

@@ -50,9 +50,15 @@ export function tracesCard(view, signal) {
   const earliest = () => Math.min(page.kept_s[0] + view.seconds, page.kept_s[1]);
   const moveTo = (end) => page && view.set({ end: Math.max(earliest(), Math.min(page.kept_s[1], end)) });
   const togglePause = () => view.live && page && view.set({ end: view.following ? edge() : null });
-  const button = (words, label, onclick) => el("button", { type: "button", "aria-label": label, title: label, onclick }, words);
+  const button = (words, label, onclick) =>
+    el("button", { type: "button", "aria-label": label, title: label, onclick }, words);
   const pause = el("button.pause", { type: "button", onclick: togglePause }, "Pause");
-  const slider = el("input", { type: "range", step: "any", "aria-label": "Time", oninput: () => moveTo(Number(slider.value)) });
+  const slider = el("input", {
+    type: "range",
+    step: "any",
+    "aria-label": "Time",
+    oninput: () => moveTo(Number(slider.value)),
+  });
   const earlier = button("‹", "Half a page earlier", () => moveTo(edge() - view.seconds / 2));
   const later = button("›", "Half a page later", () => view.following || moveTo(edge() + view.seconds / 2));
 
@@ -82,17 +88,17 @@ export function tracesCard(view, signal) {
   function reload() {
     if (!page) return;
     // The gain is chosen once and then stays, or a seizure would look no larger than what came before.
-    const fitted = page.row_height && stepGain(page.row_height, page.rows.length < 4 ? 3 : 0);
-    if (settings.gain === null && fitted && page.kept_s[1] - page.kept_s[0] >= 3) settings.gain = fitted;
-    paper.load(page, settings.gain ?? (fitted || 1), view.seconds);
-    controls.show(page);
+    if (page.gain && page.kept_s[1] - page.kept_s[0] >= 3) settings.gain ??= page.gain;
+    const gain = settings.gain ?? (page.gain || 1);
+    paper.load(page, gain, view);
+    controls.show(page, gain);
     drawnEdge = null;
   }
 
   function describe() {
     const paused = view.live && !view.following;
     sheet.classList.toggle("frozen", Boolean(failure || (view.frozen && !paused)));
-    setText(notice, (paused ? failure || "Paused: this is not the live signal" : view.frozen || failure));
+    setText(notice, paused ? failure || "Paused: this is not the live signal" : view.frozen || failure);
     setText(pause, paused ? "Go live" : "Pause");
     pause.classList.toggle("primary", paused);
     drawnEdge = null;
@@ -121,8 +127,9 @@ export function tracesCard(view, signal) {
     url() {
       const { gain, ...display } = settings;
       const stretch = view.following ? 1 + SLACK : 1;
+      const seconds = view.seconds * stretch;
       const columns = Math.min(4000, Math.max(50, Math.round(canvas.clientWidth * stretch)));
-      return view.address("traces", { ...display, end: view.end, seconds: view.seconds * stretch, columns });
+      return view.address("traces", { ...display, end: view.end, seconds, columns, fit: gain === null });
     },
     everyMs: () => view.everyMs(EVERY_MS),
     show(data, current) {

@@ -29,7 +29,9 @@ export class View extends EventTarget {
     if (alert) {
       const neededS = alert.kind === "signal_lost" ? 0 : alert.t - alert.onset + 4;
       if (innerWidth >= 640) this.seconds = [10, 15, 20].find((seconds) => seconds >= neededS) ?? 30;
-      this.end = neededS ? Math.max(alert.t + 2, Math.min(alert.t + 4, alert.onset - 2 + this.seconds)) : alert.onset + 2;
+      this.end = neededS
+        ? Math.max(alert.t + 2, Math.min(alert.t + 4, alert.onset - 2 + this.seconds))
+        : alert.onset + 2;
     }
   }
 

@@ -7,6 +7,6 @@ import { tracesCard } from "./traces.js";
 
 /** `side` are the cards that stand beside the traces. */
 export function viewer(view, signal, side) {
-  const cards = [tracesCard, measuresCard, picturesCard].map((card) => card(view, signal));
-  return el("div.viewer", {}, el("div.stack", {}, ...cards), el("div.stack", {}, ...side));
+  const [traces, ...below] = [tracesCard, measuresCard, picturesCard].map((card) => card(view, signal));
+  return el("div.viewer", {}, traces, el("div.stack", {}, ...side), ...below);
 }

@@ -54,7 +54,12 @@ class Ward extends EventTarget {
   }
 
   setStatus(status) {
-    Object.assign(this, { connection: "open", heardAt: new Date(), run: status.run, problems: status.problems });
+    Object.assign(this, {
+      connection: "open",
+      heardAt: new Date(),
+      run: status.run,
+      problems: status.problems,
+    });
     this.#monitors = status.monitors;
     this.#withTraces = status.with_traces;
     this.#changed();
@@ -79,7 +84,10 @@ class Ward extends EventTarget {
 
   /** The mark comes back as an event, to this page as to every other. */
   async mark(episode, mark) {
-    await request(`${episodeAddress(episode.episode)}/mark`, { method: "PUT", body: JSON.stringify({ mark }) });
+    await request(`${episodeAddress(episode.episode)}/mark`, {
+      method: "PUT",
+      body: JSON.stringify({ mark }),
+    });
   }
 
   /** Calls `listener` now and after each change, until `signal` ends. */

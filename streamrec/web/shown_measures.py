@@ -1,4 +1,6 @@
-"""What the page and the report call things."""
+"""Which measures the page and the report show, and what they call them."""
+
+from typing import NamedTuple
 
 from streamrec.detection.settings import Config
 
@@ -20,6 +22,13 @@ _OUTPUTS = {
 }
 
 
+class Use(NamedTuple):
+    """How the first rule that names a measure takes it. That rule's threshold is the one in a reading."""
+
+    ratio: bool = False
+    smooth_s: float = 0.0
+
+
 def describe_measure(config: Config, name: str) -> str:
     """What one of a config's outputs measures, in a few words."""
     measure, _, output = name.partition(".")
@@ -29,10 +38,10 @@ def describe_measure(config: Config, name: str) -> str:
     return f"{words}, {band[0]:g}–{band[1]:g} Hz" if band else words
 
 
-def ruled_measures(config: Config) -> dict[str, bool]:
-    """The measures that rules use, those of ictal rules first, and whether each is held as a ratio."""
-    found: dict[str, bool] = {}
-    for rule in sorted(config.rules.values(), key=lambda rule: rule.kind != "ictal"):
+def ruled_measures(config: Config) -> dict[str, Use]:
+    """The measures that rules use, in the order of the rules."""
+    found: dict[str, Use] = {}
+    for rule in config.rules.values():
         for condition in rule.conditions:
-            found.setdefault(condition.measure, condition.scale == "ratio")
+            found.setdefault(condition.measure, Use(condition.scale == "ratio", rule.smooth_s))
     return found
