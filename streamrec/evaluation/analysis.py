@@ -79,7 +79,7 @@ class Analysis(Task[Analysed]):
                 remarks=told,
             )
             # The stamp goes first. It counts only once the files match it, and none is ever without one.
-            (folder / "stamp").write_text(json.dumps(stamp.model_dump()), encoding="ascii")
+            (folder / "stamp").write_text(json.dumps(dict(stamp)), encoding="ascii")
             publish(folder / "stamp", stamp_path(self.base))
             for kind, path in paths.items():
                 publish(folder / kind, path)

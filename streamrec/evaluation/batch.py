@@ -62,15 +62,15 @@ def run_batch(
                 row, completed=done + sum(running.values()), description=f"{done} of {len(tasks)} files"
             )
             task = tasks[position]
+            # The bar gives way, since stdout may be the same terminal.
+            bar.stop()
             if not isinstance(outcome, Failure):
-                # The bar gives way, since stdout may be the same terminal.
-                bar.stop()
                 on_result(task, outcome)
-                bar.start()
             elif len(tasks) > 1:
                 log.error("Failed: %s", _named(task.item.name, outcome))
             else:
                 raise InputError(_named(task.item.name, outcome))
+            bar.start()
     return [outcomes[position] for position in range(len(tasks))]
 
 

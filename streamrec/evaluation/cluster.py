@@ -17,6 +17,8 @@ _CONNECT_S = 10
 def run_on_cluster(tasks: Sequence[Task[T]], address: str) -> Generator[tuple[int, T | Failure], None, None]:
     """Each task's position and outcome, as they finish. Dask gives a dead worker's tasks to the others."""
     distributed = require("distributed", "cluster", "--scheduler")
+    # It would log tracebacks for a lost scheduler, which is reported below in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError):

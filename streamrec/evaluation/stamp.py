@@ -1,9 +1,10 @@
 """The record of a finished analysis, kept in a hidden folder beside its outputs."""
 
 import hashlib
+import json
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from streamrec.errors import InputError
 
@@ -53,12 +54,14 @@ def read_stamp(base: Path) -> Stamp | None:
     """The stamp of the outputs ``base_*``, unless there is none that can be read."""
     path = stamp_path(base)
     try:
-        text = path.read_bytes()
-        if (version := _Versioned.model_validate_json(text).version) > STAMP_VERSION:
-            raise InputError(f"{path} has version {version}. Upgrade streamrec, or pass another --out.")
-        return Stamp.model_validate_json(text)
-    except (OSError, ValidationError):
+        # Python's own parser, since a path need not be valid Unicode.
+        table = json.loads(path.read_bytes())
+        version = _Versioned.model_validate(table).version
+        if version <= STAMP_VERSION:
+            return Stamp.model_validate(table)
+    except (OSError, ValueError):
         return None
+    raise InputError(f"{path} has version {version}. Upgrade streamrec, or pass another --out.")
 
 
 def digest_of(path: Path) -> str | None:

@@ -1,6 +1,8 @@
 import csv
 import json
+import os
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -124,6 +126,13 @@ def test_inputs_of_one_name_stay_apart_within_a_run_and_across_runs(tmp_path, an
     for path in paths:
         analyze(path, out=tmp_path / "singly")
     assert len(outputs(tmp_path / "singly")) == 6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a file system that takes any bytes as a name")
+def test_a_name_in_a_legacy_code_page_is_analysed_and_remembered(tmp_path, analyze):
+    path = write_edf(tmp_path / os.fsdecode(b"M\xfcller [1].edf"))
+    assert "1 ictal" in analyze(path)
+    assert "already done" in analyze(path)
 
 
 def test_a_moved_recording_keeps_its_results(tmp_path, analyze, edf):
