@@ -16,6 +16,8 @@ from streamrec.stream import StreamInfo
 from tests.brokers import Mosquitto
 
 BLOCK = 32
+# As docs/monitor.md advises for a ward.
+_BROKER_SETTINGS = ("set_tcp_nodelay true", "max_queued_messages 20000")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ def run_load(
     config: str = "",
     speed: float = 1.0,
     in_step: bool = False,
+    qos: int = 1,
 ) -> Outcome:
     """Send ``signal`` in a loop as ``streams`` streams, each from its own point, for ``seconds``.
 
@@ -66,7 +69,7 @@ def run_load(
     times = begins_s[:, None] + period_s * np.arange(ceil(seconds / period_s))
     description = encode_description(fs=info.fs, labels=list(info.labels), unit=info.unit, sender=1)
 
-    with TemporaryDirectory() as name, Mosquitto(name, "set_tcp_nodelay true") as broker:
+    with TemporaryDirectory() as name, Mosquitto(name, *_BROKER_SETTINGS) as broker:
         folder = Path(name)
         (folder / "config.toml").write_text(f'extends = "scalp"\n{config}')
         # One address takes 256 streams.
@@ -92,7 +95,7 @@ def run_load(
                 if (early_s := began + times[stream, number] - time.monotonic()) > 0:
                     time.sleep(early_s)
                 times[stream, number] = now = time.monotonic()
-                sender.publish(topics[stream], payload, qos=1)
+                sender.publish(topics[stream], payload, qos=qos)
                 late_s = max(late_s, -early_s)
                 if now >= look_at:
                     look_at, peak_mb = now + 1, max(peak_mb, monitor.memory_mb)

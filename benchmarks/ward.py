@@ -1,6 +1,10 @@
-"""A ward through mosquitto into one monitor, and the number of streams at which that breaks."""
+"""A ward through mosquitto into one monitor, and the number of streams at which that breaks.
+
+A run of less than a minute is mostly warm-up, and has too few alerts to time.
+"""
 
 import argparse
+from functools import partial
 
 from benchmarks.load import BLOCK, Outcome, patient, run_load
 from benchmarks.measuring import Figure, at_most, hardware, print_figures, print_table, quantity
@@ -33,14 +37,14 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--seconds", type=float, default=600, help="0 leaves this run out")
     parser.add_argument("--ramp-seconds", type=float, default=75, help="for each step; 0 leaves the ramp out")
     parser.add_argument("--in-step", action="store_true", help="every stream's steps end at the same moment")
+    parser.add_argument("--qos", type=int, choices=(0, 1), default=1, help="of the blocks")
     options = parser.parse_args(arguments)
     info, signal = patient()
+    run = partial(run_load, info, signal, in_step=options.in_step, qos=options.qos)
     print(hardware(), end="\n\n")
 
     if options.seconds:
-        outcome = run_load(
-            info, signal, streams=options.streams, seconds=options.seconds, in_step=options.in_step
-        )
+        outcome = run(streams=options.streams, seconds=options.seconds)
         print_figures(
             f"{options.streams} streams of {len(info.labels)} channels at {info.fs:g} Hz, in blocks of "
             f"{BLOCK}, for {options.seconds:g} s",
@@ -57,9 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
     if options.ramp_seconds:
         rows = []
         for streams in RAMP:
-            outcome = run_load(
-                info, signal, streams=streams, seconds=options.ramp_seconds, in_step=options.in_step
-            )
+            outcome = run(streams=streams, seconds=options.ramp_seconds)
             figures = (outcome.delay_ms(99), outcome.worst_lag_s, outcome.monitor_cores, outcome.rig_cores)
             rows.append(
                 (streams, *map(quantity, (*figures, outcome.peak_mb)), why_broken(outcome) or "holds")

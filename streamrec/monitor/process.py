@@ -47,7 +47,7 @@ def unattended() -> Iterator[None]:
 
 def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
     """Run ``monitor`` until it ends or is told to. A second Ctrl-C does not wait for the sinks."""
-    # What start-up made stays for good. Otherwise each full collection walks through it and stalls every stream.
+    # What start-up made stays for good. A full collection that walks through it stalls every stream.
     gc.freeze()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     runner = asyncio.Runner(loop_factory=new_loop)

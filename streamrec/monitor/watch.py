@@ -22,7 +22,7 @@ from streamrec.status import State, StreamStatus
 # Handing a block to a thread costs more than a block that completes no step, so those wait: less
 # long where a sink shows the signal.
 _GATHER_SHOWN_S = 0.2
-_GATHER_S = 0.5
+_GATHER_S = 1.0
 # A thread is given back after this many steps, so that a stream that is behind shares the cores.
 _STEPS_AT_ONCE = 16
 _PAUSE_AT_BLOCKS = 8
@@ -92,7 +92,7 @@ class Watch:
             state=self.state,
             detail=self._detail(now),
             t=round(self._analysis.t, 3),
-            lag_s=round(max(self._lag_s, self._waited_s(now) - self._gather_s), 3),
+            lag_s=round(max(self._lag_s, self._overdue_s(now)), 3),
             fs=session.info.fs if session else None,
             channels=len(session.info.labels) if session else 0,
             bad_channels=self._analysis.verdict.bad_channels,
@@ -148,7 +148,7 @@ class Watch:
                 continue
             run = self._backlog.take(_STEPS_AT_ONCE * self._config.hop_s)
             self._intake.room.set()
-            self._working_on = run[0].arrived
+            self._working_on = run[-1].arrived
             try:
                 block = await self._analysis.update(run)
             finally:
@@ -159,14 +159,16 @@ class Watch:
             if not self._source.live:
                 await self._dispatcher.keep_pace()
 
-    def _waited_s(self, now: float) -> float:
+    def _overdue_s(self, now: float) -> float:
         if not self._source.live:
             return 0.0
-        return now - self._working_on if self._working_on else self._backlog.age_s(now)
+        if self._working_on:
+            return now - self._working_on
+        return max(0.0, self._backlog.age_s(now) - self._gather_s)
 
     def _check_load(self, now: float) -> None:
         dropped = self._counters["dropped_samples"] + self._source.counters["dropped_samples"]
-        self._overload.update(now, self._analysis.t, self._waited_s(now), dropped)
+        self._overload.update(now, self._analysis.t, self._overdue_s(now), dropped)
 
     def _report(self, reason: str) -> None:
         t = self._analysis.t
