@@ -95,6 +95,8 @@ class Track:
                 self._open.sync()
         except OSError as error:
             self.error = error
+        if self._cutter and self._lost_s:
+            log.warning("The last %.1f s of %s could not be recorded.", self._lost_s, self._cutter.info.name)
         self._cutter = self._open = None
 
     def _make_room(self, file: BdfFile, until_t: float) -> None:

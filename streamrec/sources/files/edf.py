@@ -92,7 +92,7 @@ def _notes(
         yield f"The header gives no usable range for {listed(uncalibrated)}: the values are the stored ones."
     if header.discontinuous and not any(signal.holds_annotations for signal in header.signals):
         yield "The file is marked as having gaps, but does not say where. It is read as continuous."
-    if header.discontinuous and timeline.disordered:
-        yield f"{timeline.disordered} records have no time or go back in time. They follow on without a gap."
+    if timeline.disordered:
+        yield f"{timeline.disordered} records have no time or a wrong one. They follow on without a gap."
     if timeline.jumps and not header.discontinuous:
         yield "The file is marked as continuous, but the times of its records jump. The times are followed."

@@ -21,7 +21,7 @@ class Timeline:
     Attributes:
         first_s: The first record's onset after the header's start time. Stream time counts from it.
         jumps: Each record that does not follow on from the one before, with its onset in stream time.
-        disordered: How many records have no time, or one before the end of the record before.
+        disordered: How many records have no time, or one that cannot be right.
     """
 
     first_s: float = 0.0
@@ -35,6 +35,8 @@ def read_timeline(file: BinaryIO, header: EdfHeader, records: int) -> Timeline:
     timeline = Timeline()
     signals = [signal for signal in header.signals if signal.holds_annotations]
     expected = shift = 0.0
+    # A file that says it has no gaps is believed, short of plain evidence.
+    least_gap_s = _ROUNDING_S if header.discontinuous else max(header.record_s / 2, 0.1)
     for record in range(records if signals else 0):
         lists = []
         for signal in signals:
@@ -49,7 +51,7 @@ def read_timeline(file: BinaryIO, header: EdfHeader, records: int) -> Timeline:
             if header.discontinuous and not math.isnan(onset):
                 shift = expected - onset
         else:
-            if onset + shift > expected + _ROUNDING_S:
+            if onset + shift > expected + least_gap_s:
                 timeline.jumps.append((record, onset + shift))
             expected = onset + shift
         expected += header.record_s
@@ -59,6 +61,8 @@ def read_timeline(file: BinaryIO, header: EdfHeader, records: int) -> Timeline:
             for text in texts.split(b"\x14")
             if text.strip()
         ]
+    if not header.discontinuous and len(timeline.jumps) > max(records / 2, 2):
+        timeline.disordered, timeline.jumps = len(timeline.jumps), []
     timeline.annotations.sort(key=lambda annotation: annotation.onset)
     return timeline
 

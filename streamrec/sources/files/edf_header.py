@@ -126,7 +126,7 @@ def _signal(fields: dict[str, bytes], start: int, own: bool) -> EdfSignal:
     low, high = _number(fields["physical minimum"]), _number(fields["physical maximum"])
     least, most = _number(fields["digital minimum"]), _number(fields["digital maximum"])
     gain = (high - low) / (most - least) if most != least else math.nan
-    calibrated = math.isfinite(gain) and gain != 0
+    calibrated = 0 < abs(gain) < 1e30
     return EdfSignal(
         label=unquote(decode(fields["transducer"])) or label if own else label,
         unit=decode(fields["unit"]) if calibrated else "",

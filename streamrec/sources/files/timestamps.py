@@ -109,7 +109,7 @@ def _resolution(stamps: Values) -> float:
 def _even_steps(times: Values, resolution: float) -> tuple[float, list[Step], int] | None:
     """For stamps without jitter, where a single lost sample shows. None for others."""
     intervals = np.diff(times)
-    usual = float(np.median(intervals))
+    usual = float(np.quantile(intervals, 0.5, method="lower"))
     if usual <= 0:
         return None
     period = float(intervals[np.abs(intervals - usual) <= max(0.5 * usual, 1.01 * resolution)].mean())
@@ -127,8 +127,10 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
     """For any stamps: compares the earliest stamp of each block of rows with that of the next."""
     lag = max(min(len(times) // 4, 512), 1)
     slopes = (times[lag:] - times[:-lag]) / lag
-    usual = float(np.median(slopes))
-    period = float(slopes[np.abs(slopes - usual) <= usual].mean()) if usual > 0 else times[-1] / len(times)
+    usual = float(np.quantile(slopes, 0.5, method="lower"))
+    period = (
+        float(slopes[np.abs(slopes - usual) <= usual].mean()) if usual > 0 else float(times[-1]) / len(times)
+    )
     if period <= 0:
         return math.nan, [], len(times) - 1
     intervals = np.diff(times, prepend=0)
@@ -140,7 +142,7 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
     for _ in range(3):
         lateness = times - period * np.arange(len(times))
         changes = np.diff(lateness[: blocks * size].reshape(blocks, size).min(axis=1))
-        drift = float(np.median(changes))
+        drift = float(np.quantile(changes, 0.5, method="lower"))
         noise = 1.5 * float(np.median(np.abs(changes - drift)))
         doubt = max(8 * noise, 4 * period, _LEAST_STEP_S)
         odd = np.abs(changes - drift) > doubt

@@ -89,7 +89,12 @@ def test_gaps_keep_stream_time_true(opened, kind):
 def test_records_that_go_back_in_time_follow_on(opened):
     recording = opened("a.edf", edf_bytes(SIGNALS, records=4, kind="EDF+D", lists=onsets(0, 1, 0, 5)))
     np.testing.assert_array_equal(indices_of(recording), np.r_[0:300, 700:800])
-    assert "go back in time" in told(recording)
+    assert "a wrong one" in told(recording)
+
+
+@pytest.mark.parametrize("times", [(0, 1.03, 1.98, 3), (0, 1000, 2000, 3000), (0, 0, 0, 0)])
+def test_a_continuous_file_with_careless_record_times_has_no_gaps(opened, times):
+    assert opened("a.edf", edf_bytes(SIGNALS, records=4, kind="EDF+C", lists=onsets(*times))).end == 400
 
 
 @pytest.mark.parametrize(

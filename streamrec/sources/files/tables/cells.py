@@ -3,18 +3,19 @@
 import csv
 import math
 import re
+import unicodedata
 from datetime import date
 
 WHITESPACE = " "
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’ \xa0\u202f]\d{3})+(\.\d+)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d+)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([,'’ ]\d{3})+(\.\d+)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([.'’ ]\d{3})+(,\d+)?"),
 }
 _MISSING = re.compile(r"[+-]?(nan|inf(inity)?)|#?n/?a|null|none|[-?.]|#[a-z/0]+[!?]", re.IGNORECASE)
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/._](\d\d?)[-/._](\d\d?)[T _]+|\d\d?[-/._]\w{1,3}[-/._]\d{2,4}[.,]? +|\d+ days? )?"
+    r"(?:(\d{4})[-/._](\d\d?)[-/._](\d\d?)[T _]+|(?:[\w.,/-]+ +){0,3}?(?:[\w.,/-]*\d[.,]?|days?) +)?"
     r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:_](\d+))? ?(?:([AP])M)? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
@@ -42,7 +43,7 @@ def number(cell: str, decimal: str) -> float | None:
     >>> number("1.234", ","), number("1.234", "."), number("1,5", "."), number("NA", "."), number("Cz", ".")
     (1234.0, 1.234, 1.5, nan, None)
     """
-    cell = cell.replace("−", "-").lstrip("'")
+    cell = _plain(cell)
     for mark in (decimal, "," if decimal == "." else "."):
         if _GROUPED[mark].fullmatch(cell):
             return float(re.sub(rf"[^\d{mark}-]", "", cell).replace(",", "."))
@@ -51,9 +52,18 @@ def number(cell: str, decimal: str) -> float | None:
     return math.nan if _MISSING.fullmatch(cell) else None
 
 
+def _plain(cell: str) -> str:
+    """A number as spreadsheets and keyboards also spell it, with ASCII digits and a leading minus."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    if cell.endswith((")", "-")):
+        cell = re.sub(r"^\((\d[^()]*)\)$|^(\d[^-]*)-$", r"-\1\2", cell)
+    return cell.lstrip("'")
+
+
 def decimal_marks(cell: str) -> str:
     """Which of "." and "," a number can have as its decimal mark. Both, for "1.234" and for "12"."""
-    plain = _NUMBER.fullmatch(cell := cell.replace("−", "-"))
+    plain = _NUMBER.fullmatch(cell := _plain(cell))
     return "".join(
         mark
         for mark, other in (".,", ",.")

@@ -1,6 +1,5 @@
 """What the columns of a table mean."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -11,6 +10,8 @@ from streamrec.sources.files.tables.cells import clock_seconds, number
 from streamrec.sources.files.tables.layout import Layout
 from streamrec.sources.labels import reasons_to_skip
 
+# Beyond float32, which samples are kept in.
+LARGEST = 1e38
 TIMING = "not EEG: a time or index column"
 
 _RATE = re.compile(
@@ -61,7 +62,7 @@ class Columns:
 def first_values(layout: Layout, column: int) -> Values:
     """The numbers at the top of a column."""
     values = (number(row[column], layout.decimal) for row in layout.rows)
-    return np.array([value for value in values if value is not None and math.isfinite(value)])
+    return np.array([value for value in values if value is not None and abs(value) < LARGEST])
 
 
 def holds_clock_times(layout: Layout, column: int) -> bool:

@@ -17,6 +17,7 @@ COMMENT_MARKS = ("#", "%", "//")
 MAX_COLUMNS = 2048
 
 _HEAD_LINES = 600
+_HEAD_ROWS = 200
 _ONE_COLUMN = "\x1f"
 _NO_TABLE = "No usable EEG: there are no rows of numbers. A table needs one row per sample."
 
@@ -83,7 +84,7 @@ def find_layout(path: Path) -> Layout:
         titles=tuple(line for at, line in above.items() if at != header_at),
         header=header,
         units=_padded(units, width),
-        rows=[_padded(row, width) for row in samples],
+        rows=[_padded(row, width) for row in samples[:_HEAD_ROWS]],
         notes=(*notes, *doubts),
     )
 
@@ -132,9 +133,12 @@ def _first_sample(body: dict[int, Row]) -> int:
     usual = [position for position, count in counts.items() if count > len(later) / 2]
     names_seen = False
     for at, row in body.items():
-        cells = [row[position] for position in usual if position < len(row)]
-        values, texts = sum(map(is_value, cells)), sum(bool(cell) and not is_value(cell) for cell in cells)
-        if values and (names_seen or (not texts and 2 * values > len(usual))) and values >= texts:
+        cells = [row[position] for position in usual if position < len(row) and row[position].strip("-?.")]
+        values = sum(map(is_value, cells))
+        texts = len(cells) - values
+        # A header may number its channels, but not with fractions.
+        damaged = values > 3 * texts and sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells) > texts
+        if values >= max(texts, 1) and (names_seen or (2 * values > len(usual) and (damaged or not texts))):
             return at
         names_seen = names_seen or (texts == len(usual) > 2)
     raise InputError(_NO_TABLE)
@@ -159,9 +163,8 @@ def _header(above: dict[int, str], separator: str, width: int) -> tuple[int, Row
         if separator == WHITESPACE and len(row) != width:
             row = re.split(r"\s{2,}| (?![(\[])", line.lstrip("#%/ ").strip())
         row, named = row[: _filled_length(row)], [cell for cell in row if re.search(r"\w", cell)]
-        bare = [cell.strip("()[] ") for cell in row]
-        if not units and any(map(microvolts_per, bare)) and all(map(_is_unit, bare[1:] or bare)):
-            units = bare
+        if not units and _are_units(row):
+            units = [cell.strip("()[] ") for cell in row]
         elif width == 1 and re.search(r"=|: |\d ?Hz", line):
             continue
         elif is_comment(line) or separator == WHITESPACE:
@@ -174,8 +177,13 @@ def _header(above: dict[int, str], separator: str, width: int) -> tuple[int, Row
     return -1, None, units
 
 
-def _is_unit(cell: str) -> bool:
-    return bool(microvolts_per(cell)) or is_unstated(cell) or is_other_quantity(cell)
+def _are_units(row: Row) -> bool:
+    """Whether ``row`` gives units. The first cell is passed over, as a time's unit can be anything."""
+    cells = [cell.strip("()[] ") for cell in row[1:] or row]
+    known = [cell for cell in cells if microvolts_per(cell) or is_unstated(cell) or is_other_quantity(cell)]
+    # "ADC1" and "2" may stand for no unit, but name channels too, and names do not repeat.
+    certain = any(map(microvolts_per, known)) or len(set(filter(None, known))) < len([*filter(None, known)])
+    return 2 * len(known) > len(cells) and (certain or row[-1].startswith(("(", "[")) or row[-1] == "-")
 
 
 def _widened(header: Row, width: int, samples: list[Row], header_at: int, separator: str) -> Row:

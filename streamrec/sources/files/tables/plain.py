@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from streamrec.electrodes import is_scalp_electrode
+from streamrec.sources.files.recording import Values
 from streamrec.sources.files.tables.columns import (
     TIMING,
     Column,
@@ -41,7 +42,7 @@ def describe(layout: Layout) -> Columns:
     numeric = [at for at in range(layout.width) if _has_numbers(layout, at)]
     times = [at for at in numeric if _TIME.search(words[at]) or unix_tick(layout, at)]
     counters = [at for at in numeric if _COUNTER.search(words[at])]
-    indices, notes = [], []
+    indices, notes = list[int](), list[str]()
     if 0 in numeric and 0 not in times + counters and not _names_a_channel(named[0][0]):
         steps = np.diff(first_values(layout, 0))
         if len(steps) and np.mean(steps == 1) > 0.9:
@@ -101,6 +102,6 @@ def _names_a_channel(label: str) -> bool:
     return bool(known) and not label.casefold().startswith("unnamed")
 
 
-def _rises_evenly(steps: np.ndarray) -> bool:
+def _rises_evenly(steps: Values) -> bool:
     usual = np.median(steps)
     return bool(usual > 0 and steps.min() > 0 and np.mean(np.abs(steps - usual) <= 0.51 * usual) > 0.9)

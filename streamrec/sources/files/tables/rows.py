@@ -1,6 +1,7 @@
 """The samples of a table, a batch of rows at a time."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -10,7 +11,7 @@ import numpy as np
 
 from streamrec.sources.files.recording import Values
 from streamrec.sources.files.tables.cells import WHITESPACE, clock_seconds, number, split
-from streamrec.sources.files.tables.columns import Columns
+from streamrec.sources.files.tables.columns import LARGEST, Columns
 from streamrec.sources.files.tables.layout import Layout, is_comment
 from streamrec.sources.files.tables.lines import line_batches
 
@@ -48,6 +49,7 @@ class RowReader:
                 skip = max(self._layout.skip - line_number, 0)
                 values = self._parse(lines[skip:], line_number + skip + 1, last=following is None)
                 line_number, lines = line_number + len(lines), following
+                values[np.abs(values) > LARGEST] = np.nan
                 if len(values):
                     yield values
 
@@ -83,8 +85,10 @@ class RowReader:
             lines = "\n".join(lines).translate(_FROM_DECIMAL_COMMAS).split("\n")
         # The signals are parsed even where they are not wanted, since they decide which rows are samples.
         parsed = sorted({*self._wanted, *self._signals, *self._timing})
-        converters: dict[int, Callable[[str], float]] = {} if self._clock is None else {self._clock: _time}
-        values = np.loadtxt(
+        converters: dict[int | str, Callable[[str], float]] = (
+            {} if self._clock is None else {self._clock: _time}
+        )
+        values: Values = np.loadtxt(
             lines,
             delimiter=None if spaced else separator,
             comments=None,
@@ -115,7 +119,8 @@ class RowReader:
             only_timing = not any(cell for column, cell in enumerate(cells) if column not in self._timing)
             if not (timed and only_timing):
                 return self._fault("no sample", where, None)
-        elif not timed and any(cells[column] for column in self._timing):
+        elif not timed and any(re.fullmatch(r"\D+", cells[column]) for column in self._timing):
+            # A row of totals or means, under its name.
             return self._fault("no sample", where, None)
         for column in self._wanted:
             if values[column] is None and column not in self._timing:

@@ -55,6 +55,10 @@ SPELLINGS = {
     "thousands": table(cell=lambda cell: f'"{grouped(cell)}"'),
     "thousands with points": table(separator=";", cell=lambda c: grouped(c).translate({44: 46, 46: 44})),
     "minus signs": table().replace("-", "−"),
+    "accountants' negatives": table(cell=lambda cell: f"({cell[1:]})" if cell[0] == "-" else cell),
+    "trailing minus": table(cell=lambda cell: f"{cell[1:]}-" if cell[0] == "-" else cell),
+    "full-width digits": table(ROWS[:1]) + table(ROWS[1:]).replace("0", "０"),
+    "row of dashes": table([ROWS[0], ["s", "-", "-"], *ROWS[1:]]),
     "pipes": table(separator=" | "),
     "aligned": table(separator="", cell=lambda cell: cell.rjust(14)),
     "trailing separators": table(end=",,\n"),
@@ -89,10 +93,11 @@ def test_every_spelling_gives_the_same_recording(opened, monkeypatch, spelling, 
         timed(lambda t: (datetime(2024, 1, 1, 23, 59, 59) + timedelta(seconds=t)).isoformat() + "+01:00"),
         timed(lambda t: f"{datetime(2024, 1, 1, 23, 59, 59) + timedelta(seconds=t):%H:%M:%S,%f}"),
         timed(lambda t: f"{datetime(2024, 1, 1, 23, 59, 59) + timedelta(seconds=t):%m/%d/%Y %I:%M:%S.%f %p}"),
+        timed(lambda t: f"2 Jan 2024 03:04:{t:06.3f}"),
         "# Sampling rate (Hz): 250\nCz\n" + table(VALUES[:, :1]),
         "fs = 0,25 kHz\nCz\n" + table(VALUES[:, :1], cell=lambda value: with_commas(str(value))),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_the_rate_comes_from_a_title_or_any_kind_of_time(opened, content):
     recording = opened("a.csv", content)
@@ -145,6 +150,14 @@ def test_missing_and_damaged_cells_keep_their_place_and_are_reported(opened):
     assert "line 22 ('oops')" in told(recording)
     assert "too many cells are read as missing values: 1, first on line 42" in told(recording)
     np.testing.assert_array_equal(samples_of(opened("a.csv", table(rows), channels=["Fp1"])), expected[:, :1])
+
+
+def test_a_damaged_first_row_or_timestamp_costs_no_sample(opened):
+    headless = opened("a.csv", "1.5,2.5,x3.5,4.5,5.5\n" + table(whole_numbers(20, 5) / 4), fs=100)
+    assert (headless.samples, headless.info.labels[0]) == (21, "ch1")
+    np.testing.assert_array_equal(
+        samples_of(opened("a.csv", table().replace("\n0.100,", "\n0.1#0,"))), VALUES
+    )
 
 
 def test_a_last_row_that_is_cut_short_is_left_out(opened):
