@@ -79,7 +79,7 @@ def describe(layout: Layout) -> Columns:
 
 
 def _label_and_unit(name: str) -> tuple[str, str]:
-    name = " ".join(name.split())
+    name = " ".join(name.translate(str.maketrans("（）［］", "()[]")).split())
     if match := re.fullmatch(r"(.+?) ?[(\[] ?(.+?) ?[)\]]", name):
         if microvolts_per(match[2]) or is_other_quantity(match[2]):
             return match[1], match[2]

@@ -59,6 +59,7 @@ SPELLINGS = {
     "trailing minus": table(cell=lambda cell: f"{cell[1:]}-" if cell[0] == "-" else cell),
     "full-width digits": table(ROWS[:1]) + table(ROWS[1:]).replace("0", "０"),
     "row of dashes": table([ROWS[0], ["s", "-", "-"], *ROWS[1:]]),
+    "full-width brackets": table().replace("(", "（").replace(")", "）"),
     "pipes": table(separator=" | "),
     "aligned": table(separator="", cell=lambda cell: cell.rjust(14)),
     "trailing separators": table(end=",,\n"),
