@@ -83,6 +83,7 @@ class Ledger:
         closed = sum("monitor died" in alert["message"] for alert in received)
         streams = {span.stream for span in self.outages}
         lost = [alert for alert in _starts(received, "signal_lost") if alert["stream"] in streams]
+        lost = [alert for alert in lost if "index leapt" not in alert["message"]]
         spurious = [alert for alert in lost if not any(span.holds(alert) for span in self.outages)]
         rows = [
             Figure("Faults applied", str(self.faults.total())),

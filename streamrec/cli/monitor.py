@@ -30,7 +30,7 @@ def monitor(
     sources: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="SOURCE...",
+            metavar="SOURCE",
             help="lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://SCENARIO or a file. "
             "Not needed where the config lists [[streams]].",
         ),

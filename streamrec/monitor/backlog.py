@@ -22,11 +22,17 @@ class Session:
 
 @dataclass(frozen=True, eq=False)
 class Waiting:
-    """One block. ``explained``: the gap before it has been reported already."""
+    """One block.
+
+    Attributes:
+        leap_s: A gap before it that the sender claims and the clock rules out.
+        explained: Whether the gap before it has been reported already.
+    """
 
     session: Session
     block: Block
     arrived: float
+    leap_s: float = 0.0
     explained: bool = False
 
 

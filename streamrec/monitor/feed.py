@@ -23,6 +23,7 @@ _STUCK_AFTER_S = 5.0
 _LOSS_SHOWN_S = 60.0
 _FIRST_RETRY_S = 0.1
 _MAX_RETRY_S = 5.0
+_DRAIN_ROUNDS = 5
 # An alert that trips a bug in a sink must not bar the way for those after it.
 _TRIES_AT_A_BUG = 3
 
@@ -85,8 +86,12 @@ class Feed:
         return [f"{self.sink.name}: {problem}" for problem in dict.fromkeys(found) if problem]
 
     async def close(self, timeout_s: float) -> None:
-        """Let the sink take what waits, then close it, with ``timeout_s`` for each."""
-        if not await wait_for(self._idle, timeout_s):
+        """Let the sink take what waits, then close it, giving up on a sink that stalls for ``timeout_s``."""
+        for _ in range(_DRAIN_ROUNDS):
+            waiting = len(self._queue)
+            if await wait_for(self._idle, timeout_s) or len(self._queue) >= waiting:
+                break
+        if not self._idle.is_set():
             log.warning("%s has not taken everything. The next run offers it the alerts.", self.sink.name)
         await cancel([self._task])
         closing = asyncio.create_task(self._offer("close", self.sink.close))

@@ -129,5 +129,5 @@ class Intake:
                 self._renew(info, "The sender started anew, and may be a different one.")
             stamp = None if block.time is None else block.time + len(block.samples) / info.fs
             self.clock.observe(block.end / info.fs, arrived, stamp)
-            self._take(Waiting(self.session, block, arrived))
+            self._take(Waiting(self.session, block, arrived, placed.leap_s))
             self.heard_at, self._problem = arrived, ""

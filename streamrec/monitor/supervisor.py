@@ -21,6 +21,7 @@ from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import MonitorStatus
+from streamrec.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +96,7 @@ class Monitor:
             online=online,
             time=iso_time(time.time()),
             streams=tuple(streams),
-            problems=tuple(filter(None, problems)),
+            problems=tuple(printable(problem) for problem in problems if problem),
         )
 
     def _watch(self, source: Source, config: Config) -> None:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from streamrec.errors import StreamrecError
+from streamrec.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ def reason_for(error: BaseException) -> str:
         text = error.strerror
     else:
         text = f"{type(error).__name__}: {error}".removesuffix(": ")
-    return text[:600] + ("" if text.endswith((".", "?")) else ".")
+    return printable(text[:600]) + ("" if text.endswith((".", "?")) else ".")
 
 
 async def supervise(work: Callable[[], Awaitable[None]], report: Callable[[str], None]) -> None:

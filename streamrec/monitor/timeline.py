@@ -14,7 +14,8 @@ _MEMORY_BLOCKS = 4
 # Blocks that are sent again come in a burst. Out-of-place ones that keep coming this long are a new count.
 _PERSIST_S = 1.0
 _MAX_HELD_VALUES = 2**23
-# A sender is believed about a gap that is this much longer than the clock allows, and no longer.
+# A gap that the next block confirms is believed even where it is this much longer than the clock allows.
+_GAP_FACTOR = 3.0
 _GAP_MARGIN_S = 60.0
 _MAX_SPEED = 1000.0
 # A new count that begins this soon after the old one is a counter that wrapped, with no sample lost.
@@ -25,10 +26,16 @@ _MAX_FIRST_T_S = 10 * 365 * 86_400.0
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    """A block at its index in stream time. ``restart``: the sender began a new count with it."""
+    """A block at its index in stream time.
+
+    Attributes:
+        restart: Whether the sender began a new count with it.
+        leap_s: The gap that this new count claimed, where it was too long to be believed.
+    """
 
     block: Block
     restart: bool = False
+    leap_s: float = 0.0
 
 
 class Timeline:
@@ -79,7 +86,7 @@ class Timeline:
                 return [self._accept(block)]
             return self._new_count([block], restart=False)
         expected = self._recent[-1].end
-        if block.index == expected or (block.index > expected and self._fits_clock(block, margin_s=0)):
+        if block.index == expected or (block.index > expected and self._fits_clock(block, confirmed=False)):
             self._dismiss()
             return [self._accept(block)]
         if block.index < expected and self._same_as_before(block):
@@ -101,10 +108,11 @@ class Timeline:
             if len(held) < 2:
                 return []
             self._held = []
-            if self._fits_clock(first, margin_s=_GAP_MARGIN_S):
+            if self._fits_clock(first, confirmed=True):
                 return [self._accept(each) for each in held]
             self._counters["index_jumps"] += 1
-            return self._new_count(held, restart=True)
+            leap, *rest = self._new_count(held, restart=True)
+            return [replace(leap, leap_s=(first.index - expected) / self._fs), *rest]
         announced = first.index == 0 and self._described
         contradicted = len(held) > 1 and self._same_as_before(block) is False
         persistent = _arrival(block) - _arrival(first) >= _PERSIST_S
@@ -150,12 +158,16 @@ class Timeline:
     def _silence_s(self, block: Block) -> float:
         return 0.0 if self.arrived is None else _arrival(block) - self.arrived
 
-    def _fits_clock(self, block: Block, *, margin_s: float) -> bool:
+    def _fits_clock(self, block: Block, *, confirmed: bool) -> bool:
         """Whether the gap before ``block`` can have passed since the last one, at the sender's speed."""
         oldest, newest = self._recent[0], self._recent[-1]
         wall_s = max(1e-3, _arrival(newest) - _arrival(oldest))
         speed = min(_MAX_SPEED, max(1.0, (newest.end - oldest.end) / self._fs / wall_s))
-        allowed_s = 1.1 * (self._silence_s(block) + 0.5) * speed + margin_s
+        if confirmed and len(self._recent) < _MEMORY_BLOCKS:
+            speed = _MAX_SPEED
+        allowed_s = 1.1 * (self._silence_s(block) + 0.5) * speed
+        if confirmed:
+            allowed_s = _GAP_FACTOR * allowed_s + _GAP_MARGIN_S
         return self._trusted or block.index - newest.end <= allowed_s * self._fs
 
     def _same_as_before(self, block: Block) -> bool | None:

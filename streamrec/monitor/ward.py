@@ -14,6 +14,7 @@ from streamrec.errors import InputError
 from streamrec.sources.live import is_live, open_live
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
+from streamrec.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,9 @@ def open_ward(
     load = cache(lambda name: load_config(name, sensitivity=sensitivity))
     if "" in sources:
         raise InputError("A source is empty. Give lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://demo or a file.")
-    entries = [*(StreamSettings(source=source) for source in sources), *load(config).streams]
+    # Validation would refuse a file name that is not valid Unicode.
+    entries = [StreamSettings.model_construct(source=source) for source in sources]
+    entries += load(config).streams
     if not entries:
         raise InputError(
             "There is nothing to monitor. Give a source (lsl://NAME, mqtt://HOST:PORT/TOPIC, sim://demo "
@@ -96,7 +99,7 @@ def _open(
     from streamrec.sources.files import open_recording
 
     recording = open_recording(entry.source, channels=channels, fs=fs, unit=unit)
-    name = entry.name or recording.info.name
+    name = entry.name or printable(recording.info.name)
     for note in recording.notes:
         log.warning("%s: %s", name, note)
     if recording.skipped and not channels:

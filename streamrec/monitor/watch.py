@@ -124,6 +124,12 @@ class Watch:
         if not self._reading:
             return
         fs = waiting.session.info.fs
+        if waiting.leap_s:
+            # The clock may be the one that is wrong: it stands still while the machine sleeps.
+            t = waiting.block.index / fs
+            message = f"The sample index leapt by {waiting.leap_s:.3g} s, so samples may be missing."
+            evidence = (Evidence("gap_s", waiting.leap_s, LOST_AFTER_S),)
+            self._episodes.begin("signal_lost", t=t, onset=t, message=message, evidence=evidence)
         if self._episodes.own("signal_lost"):
             silence_s = waiting.arrived - (self._intake.heard_at or self._began)
             self._episodes.end(

@@ -10,7 +10,7 @@ import rich.console
 from rich.live import Live
 
 from streamrec.alert import Alert
-from streamrec.sinks.console_view import STATES, alert_line, overview
+from streamrec.sinks.console_view import STATES, alert_entry, overview
 from streamrec.sinks.pipe import Pipe
 from streamrec.sinks.sink import Sink
 from streamrec.status import MonitorStatus
@@ -57,7 +57,7 @@ class Console(Sink):
     async def alert(self, alert: Alert) -> None:
         """Print one alert."""
         if self._live:
-            self._live.console.print(alert_line(alert))
+            self._live.console.print(alert_entry(alert))
         else:
             self._pipe.write(alert.to_json() + "\n")
         await self._written()

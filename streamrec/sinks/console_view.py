@@ -1,9 +1,10 @@
-"""What the terminal shows: a line for each alert, and a table of monitors and streams."""
+"""What the terminal shows: an entry for each alert, and a table of monitors and streams."""
 
 from collections.abc import Mapping, Sequence
 
 from rich import box
 from rich.console import Group, RenderableType
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -43,17 +44,18 @@ def stream_time(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def alert_line(alert: Alert) -> Text:
+def alert_entry(alert: Alert) -> RenderableType:
     """One alert, for the scrolling part of the terminal."""
     words, style = _KINDS[alert.kind]
     ending = "" if alert.phase == "start" else " interrupted" if alert.interrupted else " ended"
-    return Text.assemble(
+    headline = Text.assemble(
         (f"{printable(alert.time[11:19])}Z " if alert.time else "", "dim"),
         (printable(alert.stream), "bold"),
         f" at {stream_time(alert.t)}  ",
         (words + ending, "" if ending else style),
-        f"  {printable(alert.message)}",
     )
+    message = Text(printable(alert.message), "dim" if ending else "")
+    return Group(headline, Padding(message, (0, 0, 0, 4), expand=False))
 
 
 def overview(monitors: Sequence[MonitorStatus], silent: Mapping[str, str], height: int) -> RenderableType:

@@ -1,7 +1,9 @@
+import sys
 from math import inf
 
 import pytest
 
+from streamrec import bundled
 from streamrec.errors import InputError
 from streamrec.monitor.ward import open_ward
 from streamrec.sources.source import SourceFinder
@@ -38,6 +40,14 @@ def test_streams_of_a_config_join_those_of_the_command_line_with_their_own_setti
     assert isinstance(wildcard.source, SourceFinder)
     assert {bed.config.sensitivity for bed in (first, mouse, wildcard)} == {2}
     assert not first.source.live
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_in_a_legacy_encoding_gives_a_name_that_can_be_published(tmp_path):
+    path = tmp_path / "caf\udce9.toml"
+    path.write_bytes(bundled.scenarios()["demo"].read_bytes())
+    (bed,) = open_ward([f"sim://{path}"])
+    assert bed.source.name.encode() == rb"caf\udce9"
 
 
 def test_sources_of_one_name_are_told_apart():

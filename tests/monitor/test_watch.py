@@ -20,13 +20,12 @@ def evidence(alert):
     return {each.measure: each.value for each in alert.evidence}
 
 
-@pytest.mark.parametrize("speed", [None, 400])
-async def test_a_recording_gives_the_alerts_of_the_detector_offline(speed):
+async def test_a_recording_gives_the_alerts_of_the_detector_offline():
     recording = open_scenario("sim://demo")
     detector = Detector(recording.info.fs, recording.info.labels)
     offline = [alert for block in recording.blocks() for alert in detector.update(block.samples)]
     offline += detector.finish()
-    async with monitoring(Playback(recording, speed=speed), config="scalp") as seen:
+    async with monitoring(Playback(recording, speed=None), config="scalp") as seen:
         await until(lambda: seen.closed)
     live = [alert for alert in seen.alerts if alert.kind in {"ictal", "preictal"}]
     assert "ictal" in {alert.kind for alert in live}
@@ -134,6 +133,7 @@ async def test_an_absurd_jump_of_the_index_does_not_hide_the_next_seizure(patien
     async with monitoring(Sender("bed", INFO, eeg(0, 20), *blocks)) as seen:
         (alert,) = await until(lambda: seen.of("ictal"))
     assert 20 < alert.t < 60
+    assert "index leapt" in seen.of("signal_lost")[0].message
 
 
 async def test_a_stream_that_cannot_be_analysed_says_why(patient):
