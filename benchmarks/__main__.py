@@ -14,13 +14,17 @@ FOLDER = Path(__file__).parent
 # Those that need no broker, and take a minute or two at most.
 DEFAULT = ("rqa", "microelectrode", "entropy", "coupling", "structure", "pipeline", "startup")
 
+# Programs that a benchmark starts.
+PARTS = ("faulty_sender",)
+
 
 def available() -> dict[str, str]:
     """The first line of the docstring of each module here that has a ``main``."""
     found = {}
     for path in sorted(FOLDER.glob("[!_]*.py")):
         module = ast.parse(path.read_text(encoding="utf-8"))
-        if any(isinstance(node, ast.FunctionDef) and node.name == "main" for node in module.body):
+        has_main = any(isinstance(node, ast.FunctionDef) and node.name == "main" for node in module.body)
+        if has_main and path.stem not in PARTS:
             found[path.stem] = (ast.get_docstring(module) or "").partition("\n")[0]
     return found
 

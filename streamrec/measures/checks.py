@@ -27,8 +27,8 @@ def as_series(
         if np.iscomplexobj(x):
             raise TypeError("it is complex")
         if isinstance(x, np.ma.MaskedArray):
-            x = x.astype(np.float64).filled(np.nan)
-        series = np.require(x, np.float64, "CWE")
+            x = np.ma.filled(x.astype(np.float64), np.nan)
+        series: NDArray[np.float64] = np.require(x, np.float64, ["C", "A", "W", "E"])
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers ({error}).") from None
     if series.ndim != 1 and not (multivariate and series.ndim == 2 and series.shape[1]):

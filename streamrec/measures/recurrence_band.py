@@ -22,11 +22,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from numpy import uint64
 from numpy.typing import NDArray
 
+from streamrec.measures.instructions import instruction, lowest_bit, move_up, popcount
 from streamrec.measures.jit import kernel
 
 LARGEST = 1e300  # Beyond it a distance could overflow.
@@ -55,23 +54,7 @@ class _Window(NamedTuple):
     ties: NDArray[np.int64]  # Pairs exactly ``low`` apart, by older state. Counted, as they can be all.
 
 
-@intrinsic
-def _popcount(typing: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def _move_up(typing: Any, array: Any, count: Any, shift: Any) -> Any:
-    """Move the first ``count`` words of ``array`` up by ``shift``, with no copy between."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start = context.make_array(array)(context, builder, args[0]).data
-        cgutils.raw_memmove(builder, builder.gep(start, [args[2]]), start, args[1], 8)
-
-    return types.void(array, types.int64, types.int64), emit
-
-
-@intrinsic
+@instruction
 def _compare(typing: Any, coarse: Any, offsets: Any, euclidean: Any, i: Any, j: Any, a: Any, b: Any) -> Any:
     """Two words: which of states ``j`` to ``j + 63`` are nearer to state ``i`` than ``a``, and than ``b``.
 
@@ -175,14 +158,14 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
                 exists = _ALL >> uint64(max(i + lag + 64 - n, 0)) & ~uint64(lag == 0)
                 block[r] = near & exists
                 doubts[r] = maybe & ~near & exists
-                inside += _popcount(near & exists)
+                inside += popcount(near & exists)
             count = uint64(0)
             for r in range(len(block)):
                 word, base = doubts[r], uint64((first + r) * (2**32 + 1) + lag)
-                end = count + uint64(_popcount(word))
+                end = count + uint64(popcount(word))
                 while True:  # Two at a time, there or not, so that the branch is predictable.
                     for _ in range(2):
-                        pairs[count] = base + trailing_zeros(word)
+                        pairs[count] = base + lowest_bit(word)
                         word &= word - uint64(1)
                         count += uint64(1)
                     if not word:
@@ -212,12 +195,12 @@ def _age(w: _Window, status: Any, shift: int) -> None:
         kept = max(len(strip) - shift, 0)
         for i in range(max(kept - 63, 0), len(strip)):
             stays = _ALL >> uint64(64 - kept + i) if i < kept else uint64(0)
-            inside -= _popcount(strip[i] & ~stays)
+            inside -= popcount(strip[i] & ~stays)
             strip[i] &= stays
-        _move_up(strip, kept, shift)
+        move_up(strip, kept, shift)
     for j in range(n - shift, n):
         status.tied -= w.ties[j]
-    _move_up(w.ties, n - shift, shift)
+    move_up(w.ties, n - shift, shift)
     size = uint64(0)
     for p in range(status.size):
         pair, distance = w.pairs[p] + uint64(shift * (2**32 + 1)), w.distances[p]
@@ -265,7 +248,7 @@ def _move_threshold(w: _Window, status: Any, threshold: float) -> None:
         for p in range(len(distances)):
             between |= uint64((least < distances[p]) & (distances[p] <= most)) << uint64(p)
         while between:
-            pair = w.pairs[uint64(first) + trailing_zeros(between)]
+            pair = w.pairs[uint64(first) + lowest_bit(between)]
             between &= between - uint64(1)
             i = pair >> uint64(32)
             lag = (pair & uint64(0xFFFFFFFF)) - i
@@ -281,7 +264,8 @@ def _guess_band(
     n = len(w.ties)
     status.guesses += 1
     pairs = np.empty(int((n * n / 2) ** (2 / 3) / 2) + 16, uint64)
-    sample, random, size = np.empty(len(pairs)), uint64(status.guesses), 0
+    sample, random = np.empty(len(pairs)), uint64(status.guesses)
+    size: Any = np.int64(0)  # A bare 0 would compile ``_select`` a second time.
     for p in range(len(pairs)):
         random = random * uint64(6364136223846793005) + uint64(1442695040888963407)  # Knuth's generator.
         i = (random >> uint64(40)) * uint64(n) >> uint64(24)

@@ -12,7 +12,7 @@ from streamrec.measures.checks import finite_number, one_of, positive_int, whole
 from streamrec.measures.embedding import state_count
 
 DEFAULT_RATE = 0.05
-MAX_STATES = 100_000  # 1.25 GB of address space, half of it used.
+MAX_STATES = 100_000  # Up to 1.8 GB.
 MEASURES = ("rr", "det", "l_mean", "l_max", "lam", "tt", "w_mean", "threshold")
 
 

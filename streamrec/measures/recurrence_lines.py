@@ -2,7 +2,8 @@
 
 The measures need no histogram. With A(k) the number of places where k ones follow one another, lines
 of length l or more number A(l) - A(l + 1) and hold A(l) + (l - 1)(A(l) - A(l + 1)) points. A(k) is the
-population count of the matrix ANDed with itself, moved 1 to k - 1 places along the lines.
+population count of the matrix ANDed with itself, moved 1 to k - 1 places along the lines. Counting
+costs more than ANDing, so it is done only for the k that are needed, and for every eighth to stop at zero.
 
 The stored triangle leaves out the main diagonal. A column of the whole matrix is a column of the
 triangle, the point on the main diagonal, and then, by symmetry, a row of the triangle.
@@ -11,23 +12,16 @@ triangle, the point on the main diagonal, and then, by symmetry, a row of the tr
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from numpy import uint64
 from numpy.typing import NDArray
 
+from streamrec.measures.instructions import lowest_bit, popcount
 from streamrec.measures.jit import kernel
 
 Words = NDArray[np.uint64]
 Counts = NDArray[np.int64]
 
 _ALL = uint64(2**64 - 1)
-
-
-@intrinsic
-def _popcount(typing: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
 
 
 @kernel
@@ -37,11 +31,13 @@ def _diagonal_runs(strip: Words, mask: np.uint64, places: Counts, runs: Words) -
         runs[i] = mask
     for k in range(min(len(places) - 1, len(strip))):
         moved, count = strip[k:], 0
-        wanted = k == 0 or k >= len(places) - 3
+        wanted = k % 8 == 0 or k >= len(places) - 3
         for i in range(len(moved)):
             runs[i] &= moved[i]
-            count += _popcount(runs[i]) if wanted else 0
+            count += popcount(runs[i]) if wanted else 0
         places[k + 1] += count
+        if wanted and not count:
+            break
 
 
 @kernel
@@ -57,13 +53,15 @@ def _straight_runs(strips: Words, c: int, places: Counts, rows: Words, columns: 
         near, far = strips[c + (k >> 6)], strips[c + (k >> 6) + 1]
         down, up = uint64(k & 63), uint64(63 - (k & 63))
         later, count = columns[k:], 0
-        wanted = k == 1 or k >= len(places) - 3
+        wanted = k % 8 == 1 or k >= len(places) - 3
         for i in range(size - k):
             moved = near[i] >> down | far[i] << uint64(1) << up
             row, column = rows[i] & moved, later[i] & moved
             rows[i], later[i] = row, column
-            count += _popcount(row) + _popcount(column) if wanted else 0
+            count += popcount(row) + popcount(column) if wanted else 0
         places[k + 1] += count
+        if wanted and not count:
+            break
 
 
 @kernel
@@ -124,7 +122,8 @@ def quantify(
             continue
         strips = matrices[channel]
         diagonal, vertical = np.zeros(lmin + 2, np.int64), np.zeros(vmin + 2, np.int64)
-        longest = excluded = np.int64(0)
+        longest: Any = np.int64(0)  # A bare 0 would compile ``_longest`` a second time.
+        excluded = 0
         on_border = 2  # Points in the first and the last row.
         for c in range(len(strips) - 1):
             strip = strips[c, : n - 64 * c]
@@ -134,10 +133,10 @@ def quantify(
             _straight_runs(strips, c, vertical, rows, columns)
             if theiler > max(64 * c, 1):
                 for i in range(len(strip)):
-                    excluded += _popcount(strip[i] & ~mask)
-            on_border += _popcount(strip[0])
+                    excluded += popcount(strip[i] & ~mask)
+            on_border += popcount(strip[0])
             for b in range(min(64, len(strip))):
-                on_border += _popcount(strip[len(strip) - 1 - b] >> uint64(b))
+                on_border += popcount(strip[len(strip) - 1 - b] >> uint64(b))
         points = 2 * (diagonal[1] + excluded) + n
         _join_at_main_diagonal(strips, vertical)
         vertical[1] = points
@@ -176,7 +175,7 @@ def histograms(strips: Words, theiler: int, out: Counts) -> None:
         for c in range((n - i + 63) >> 6):
             word = strips[c, i]
             while word:
-                lag = 64 * c + np.int64(trailing_zeros(word))
+                lag: Any = 64 * c + np.int64(lowest_bit(word))
                 word &= word - uint64(1)
                 visit(0, lag, i, 2 * (lag >= theiler))
                 visit(1, i, i + lag, 1)
@@ -199,6 +198,6 @@ def unpack(strips: Words, out: NDArray[np.bool_]) -> None:
         for i in range(len(out) - 64 * c):
             word = strips[c, i]
             while word:
-                j = i + 64 * c + np.int64(trailing_zeros(word))
+                j = i + 64 * c + np.int64(lowest_bit(word))
                 word &= word - uint64(1)
                 out[last - i, last - j] = out[last - j, last - i] = True

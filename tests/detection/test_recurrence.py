@@ -1,9 +1,10 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple
 
 import numpy as np
 import pytest
 
-from streamrec import InputError, rqa
+from streamrec import Detector, InputError, rqa
 from streamrec.detection.features import recurrence
 from streamrec.detection.features.recurrence import Recurrence, RecurrenceSettings
 from streamrec.detection.settings import load_config
@@ -34,6 +35,15 @@ def test_each_step_gives_rqa_of_the_trailing_window(window, cores, monkeypatch):
         end += size
         for channel, x in enumerate(NOISE[end - window : end].T):
             assert column(outputs, channel) == astuple(rqa(x, delay=2, **options))
+
+
+def test_it_goes_on_once_the_pool_has_closed(monkeypatch):
+    closed = ThreadPoolExecutor()
+    closed.shutdown()
+    monkeypatch.setattr(recurrence, "_cores", lambda: 2)
+    monkeypatch.setattr(recurrence, "_threads", lambda process: closed)
+    outputs = feature(window_s=11).update(NOISE[:1100], ALL)
+    assert column(outputs, 4) == astuple(rqa(NOISE[:1100, 4], dim=3, delay=3))
 
 
 def test_a_channel_that_was_not_usable_comes_back_right():
@@ -76,3 +86,25 @@ def test_settings_that_cannot_work_are_refused(table, message):
 def test_a_config_cannot_give_both_rate_and_threshold():
     with pytest.raises(InputError, match="not both"):
         load_config({"measures": {"m": {"kind": "rqa", "recurrence_rate": 0.05, "threshold": 1}}})
+
+
+def test_the_microelectrode_preset_gives_a_window_for_every_1000_samples():
+    x = np.random.default_rng(0).normal(size=(60_000, 2))
+    detector = Detector(24_414, 2, "microelectrode")
+    detector.update(x)
+    rates = np.array([reading.values["recurrence.rr"] for reading in detector.readings])
+    assert len(rates) == 60
+    assert np.isnan(rates[:39]).all()
+    # The fewest points that reach 5% of the matrix of the paper's 4,046 states.
+    assert (rates[41:] == 818_506 / 4046**2).all()
+
+
+def test_the_microelectrode_preset_tells_precursors_from_a_seizure():
+    """At the preset's lowest rate, which spares the resampling but none of the RQA."""
+    fs = 2500
+    t = np.arange(57 * fs) / fs
+    ripples = np.isin(t // 3, [10, 12, 14]) | (t > 49)
+    x = np.random.default_rng(0).normal(size=len(t)) + 20 * ripples * np.sin(2 * np.pi * 137 * t)
+    alerts = Detector(fs, 1, {"extends": "microelectrode", "hop_s": 0.25}).update(x)
+    starts = [(alert.kind, alert.t) for alert in alerts if alert.phase == "start"]
+    assert starts == [("preictal", pytest.approx(44, abs=1)), ("ictal", pytest.approx(55.5, abs=1))]

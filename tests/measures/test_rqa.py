@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 from streamrec import InputError, rqa
 from streamrec.measures.embedding import delay_embed
-from streamrec.measures.recurrence_engine import Engine
+from streamrec.measures.recurrence_engine import Engine, check_options
 from streamrec.measures.rqa import line_histograms, recurrence_matrix
 from tests.measures import naive_rqa as naive
 from tests.measures import rqa_cases as cases
@@ -86,10 +86,16 @@ def test_the_threshold_is_the_smallest_that_reaches_the_rate(rate):
     assert rqa(x, threshold=np.nextafter(result.threshold, 0)).rr < rate <= result.rr
 
 
-def test_samples_whose_guessed_band_misses_still_give_the_exact_threshold():
-    """About one guess in 400 misses."""
-    for x in np.random.default_rng(1).normal(size=(3000, 40)):
-        assert rqa(x, recurrence_rate=0.3).threshold == naive.matrix(x, recurrence_rate=0.3)[1]
+def test_a_guessed_band_that_misses_still_gives_the_exact_result():
+    windows = np.random.default_rng(1).normal(size=(128, 5000))
+    options = check_options(dim=1, delay=1, recurrence_rate=0.05, threshold=None, norm="euclidean")
+    engine = Engine(options, 128, channels=5000)
+    engine.advance(windows)
+    missed = np.flatnonzero(engine._statuses["guesses"] > 1)
+    assert len(missed) >= 3
+    np.testing.assert_array_equal(
+        engine.measures().T[missed], [naive.rqa(x, recurrence_rate=0.05) for x in windows.T[missed]]
+    )
 
 
 @pytest.mark.parametrize("norm", ["euclidean", "maximum"])

@@ -1,8 +1,9 @@
 """Recurrence quantification of each channel."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Literal, Self
 
@@ -29,6 +30,15 @@ def _cores() -> int:
 def _threads(process: int) -> ThreadPoolExecutor:
     """One pool for all streams of a process. A forked child has none of its parent's threads."""
     return ThreadPoolExecutor(_cores(), thread_name_prefix="streamrec-rqa")
+
+
+def _start(job: Callable[[], Floats]) -> Callable[[], Floats]:
+    """Start ``job`` in the pool, and give the function that waits for its result."""
+    try:
+        return _threads(os.getpid()).submit(job).result
+    except RuntimeError:
+        # Pools close when the main thread ends, but a detector in another thread may go on.
+        return job
 
 
 class RecurrenceSettings(FeatureSettings):
@@ -96,11 +106,9 @@ class Recurrence(Feature[RecurrenceSettings]):
         self._ring.extend(samples)
         if not self._ring.full:
             return {}
-        own, *others = self._shares
-        pending = [_threads(os.getpid()).submit(self._measure, *s, len(samples), usable) for s in others]
-        values = self._measure(*own, len(samples), usable)
-        if pending:
-            values = np.hstack([values, *(future.result() for future in pending)])
+        own, *others = (partial(self._measure, *share, len(samples), usable) for share in self._shares)
+        pending = [_start(job) for job in others]
+        values = np.hstack([own(), *(result() for result in pending)])
         if rate := self._options.recurrence_rate:
             # Only tied distances overshoot a fixed rate this far: a flat stretch, not determinism.
             values[self._of_lines & (values[0] > 2 * rate)] = np.nan
@@ -112,6 +120,6 @@ class Recurrence(Feature[RecurrenceSettings]):
         if not self.settings.entropy:
             return values
         more = np.full((len(_ENTROPIES), values.shape[1]), np.nan)
-        for channel in np.flatnonzero(np.isfinite(values[0])):
+        for channel in np.flatnonzero(np.isfinite(values[0])).tolist():
             more[:, channel] = entropies(engine.histograms(channel), self._options)
         return np.vstack([values, more])
