@@ -43,6 +43,13 @@ class BrokerAddress:
         """Whether the topic stands for many."""
         return "+" in self.topic or "#" in self.topic
 
+    def covers(self, topic: str) -> bool:
+        """Whether ``topic`` matches ours. amqtt also sends retained messages that nobody here asked for."""
+        wanted, levels = self.topic.split("/"), topic.split("/")
+        if wanted[-1] == "#":
+            wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+        return len(wanted) == len(levels) and all(w in ("+", t) for w, t in zip(wanted, levels, strict=True))
+
     def filters(self, below: str) -> list[str]:
         """What to subscribe to for the topic and for ``TOPIC/below``, the latter first."""
         return [self.topic] if self.topic.endswith("#") else [f"{self.topic}/{below}", self.topic]

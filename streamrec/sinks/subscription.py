@@ -118,9 +118,10 @@ class Subscription:
             raise InputError(f"It has more than {MAX_MESSAGE_BYTES} bytes.")
         if not payload:
             return
-        below = self._everything or len(levels) > self._address.topic.count("/") + 1
-        if below and levels[-2:-1] == [STATUS_LEVEL]:
+        if levels[-2:-1] == [STATUS_LEVEL] and self._address.covers("/".join(levels[:-2])):
             await self._take_status(_read_status(payload))
+            return
+        if not self._address.covers(message.topic.value):
             return
         try:
             alert = Alert.from_json(payload)

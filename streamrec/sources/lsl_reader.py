@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -26,9 +26,8 @@ SILENT_S = 2.0
 
 _OPEN_S = 2.0
 _PULL_S = 0.1
-# A chunk's first sample wakes us before its last is in, and single samples would wake us one by one.
 _GATHER_S = 0.001
-_MIN_PERIOD_S = 0.008
+_PERIOD_S = 0.008
 _PULL_VALUES = 2**15
 _BUFFER_VALUES = 2**25
 
@@ -123,25 +122,20 @@ class Reader:
         assert self.layout
         assert self._counter
         inlet.open_stream(_OPEN_S)
-        self.opened = pulled = time.monotonic()
-        self.answered = True
-        most = max(_PULL_VALUES // outlet.channels, 64)
-        while not self._stop.is_set():
-            samples, stamps = inlet.pull_chunk(_PULL_S, 1)
+        self.opened, self.answered = time.monotonic(), True
+        for samples, stamps in _chunks(inlet, max(_PULL_VALUES // outlet.channels, 64)):
+            now = time.monotonic()
             if len(stamps):
-                if inlet.samples_available() < most:
-                    time.sleep(max(_GATHER_S, pulled + _MIN_PERIOD_S - time.monotonic()))
-                with suppress(pylsl.util.LostError):  # The next pull raises it again.
-                    more, later = inlet.pull_chunk(0.0, most)
-                    samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, later))
-                if (pulled := time.monotonic()) - self.last_sample > SILENT_S:
-                    self.sending_since = pulled
-                self.last_sample = pulled
-            if blocks := self._counter.update(self.layout.pick(samples), stamps, time.monotonic()):
+                if now - self.last_sample > SILENT_S:
+                    self.sending_since = now
+                self.last_sample = now
+            if blocks := self._counter.update(self.layout.pick(samples), stamps, now):
                 self._tell(self._deliver, blocks)
                 if blocks[-1].end >= self._end:
                     # Closing the inlet tells the replay that everything has arrived.
                     return True
+            if self._stop.is_set():
+                break
         return False
 
     def _describe(self, info: Any) -> None:
@@ -180,6 +174,29 @@ class Reader:
     def _ended(self, blocks: list[Block], failure: str, final: bool) -> None:
         self.running, self.failure, self.final = False, failure, final
         self._deliver(blocks)
+
+
+def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
+    """Samples and timestamps as they come, with an empty chunk now and then while none do."""
+    while True:
+        asked = time.monotonic()
+        samples, stamps = inlet.pull_chunk(_PULL_S, 1)
+        if not len(stamps):
+            yield samples, stamps
+            continue
+        dense = time.monotonic() - asked < _PERIOD_S
+        # A chunk's first sample wakes us before its last is in.
+        time.sleep(_GATHER_S)
+        with suppress(pylsl.util.LostError):  # The next pull raises it again.
+            more, later = inlet.pull_chunk(0.0, most)
+            samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, later))
+        yield samples, stamps
+        # Single samples would wake us one by one, so they are fetched by the clock while they last.
+        while dense and len(stamps):
+            if len(stamps) < most:
+                time.sleep(_PERIOD_S)
+            samples, stamps = inlet.pull_chunk(0.0, most)
+            yield samples, stamps
 
 
 def _channel_fields(info: Any, count: int) -> list[list[str]]:

@@ -83,7 +83,9 @@ class MqttSource(_TopicSource):
 
     async def _listen(self) -> None:
         def receive(message: aiomqtt.Message) -> None:
-            self.hand_over(message.payload, description=message.topic.value != self._address.topic)
+            topic, ours = message.topic.value, self._address.topic
+            if topic in (ours, ours + _SUFFIX):
+                self.hand_over(message.payload, description=topic != ours)
 
         try:
             async with connected(self._address, receiver=_fresh_only(receive)) as connection:
@@ -158,9 +160,10 @@ class MqttFinder(SourceFinder):
         topic = full.removesuffix(_SUFFIX)
         if source := self._sources.get(topic):
             source.hand_over(message.payload, description=topic != full)
+        elif not self._address.covers(topic):
+            return
         elif topic != full:
-            # eeg/+ also matches eeg/info, which describes a topic that it does not match.
-            if message.payload and topic.count("/") >= self._address.topic.removesuffix("/#").count("/"):
+            if message.payload:
                 self._admit(topic, message.payload)
         elif resembles_block(message.payload):
             if any(topic == earlier for earlier, _ in self._early) or len(self._early) == self._early.maxlen:

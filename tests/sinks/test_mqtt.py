@@ -78,7 +78,7 @@ async def test_a_plain_subscriber_gets_alerts_at_qos_1_and_a_retained_status(bro
     alert, beat, last = sorted(messages, key=lambda message: message.topic.value)
     assert (alert.topic.value, alert.qos, Alert.from_json(alert.payload)) == ("ward", 1, an_alert(1, "../#"))
     assert beat.topic.value == "ward/status/a%2F%2B%2F%23"
-    assert [json.loads(message.payload)["online"] for message in (beat, last, *retained)] == [
+    assert [json.loads(message.payload)["online"] for message in (beat, last, retained[0])] == [
         True,
         False,
         False,

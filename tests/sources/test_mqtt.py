@@ -62,6 +62,20 @@ async def test_a_late_monitor_gets_the_description_but_no_retained_block(broker,
     assert source.counters == {"malformed": 2}
 
 
+async def test_a_source_never_takes_the_description_of_another_topic(broker, caplog):
+    async with client(broker) as device, taking(open_live(broker.uri("other/b"))) as neighbour:
+        await device.publish("other/b/info", description(fs=100), retain=True)
+        await until(lambda: neighbour.infos)
+        async with (
+            taking(open_live(broker.uri("eeg/a"))) as taken,
+            finding(open_live(broker.uri("eeg/#"))) as found,
+        ):
+            await subscribed(caplog, 3)
+            await device.publish("eeg/a/info", description())
+            await until(lambda: taken.infos and "eeg/a" in found)
+    assert ([info.fs for info in taken.infos], list(found)) == ([256], ["eeg/a"])
+
+
 async def test_each_run_of_a_sender_is_another_device(broker, caplog):
     recording = GappedRecording([(0, 10)])
     async with taking(open_live(broker.uri("eeg"))) as taken:
