@@ -168,6 +168,8 @@ class LslSource(Source):
         uids = {outlet.uid for outlet in matching}
         if failure := next((r.failure for r in readers if r.failure and r.outlet.uid in uids), ""):
             return failure
+        if any(reader.running for reader in readers):
+            return "The LSL outlet is found, and the connection is being made."
         if flaw := next((outlet.flaw for outlet in matching if outlet.flaw), ""):
             return f"The LSL stream cannot be used. {flaw}"
         return nothing_matches(self.query, visible)
