@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import aclosing
 from dataclasses import replace
+from datetime import UTC
 
 from streamrec.monitor.backlog import Session, Waiting
 from streamrec.monitor.clock import Clock
@@ -60,9 +61,9 @@ class Intake:
 
     def unix_time(self, t: float) -> float:
         """When the sample at ``t`` was taken. A recording that has a date keeps it."""
-        if self.is_recording and self.session and self.session.info.start_time:
-            return self.session.info.start_time.timestamp() + t
-        return self.clock.unix_time(t)
+        if self.is_recording and self.session and (start := self.session.info.start_time):
+            return start.replace(tzinfo=start.tzinfo or UTC).timestamp() + t
+        return self.clock.unix_time(t) if self._source.live else time.time()
 
     async def run(self) -> str:
         """Return when a recording ends: with nothing, or with why it could not be read to its end."""

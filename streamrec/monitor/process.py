@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The event loop waits this long for the GIL after each of its system calls while a detector holds it.
 _SWITCH_INTERVAL_S = 0.001
+_USUAL_GC_THRESHOLDS = gc.get_threshold()
 
 
 @contextmanager
@@ -37,6 +38,8 @@ def unattended() -> Iterator[None]:
 
     Nothing needs closing then, and the compiler's callbacks would swallow a ``KeyboardInterrupt``.
     """
+    # Imports make many objects and little garbage. Collecting seldom saves a tenth of the start-up.
+    gc.set_threshold(200_000)
     log_pipe = Pipe(sys.stderr)
     with _handling_signals(lambda number, frame: os._exit(0)), redirect_stderr(cast(TextIO, log_pipe)):
         try:
@@ -49,6 +52,7 @@ def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
     """Run ``monitor`` until it ends or is told to. A second Ctrl-C does not wait for the sinks."""
     # What start-up made stays for good. A full collection that walks through it stalls every stream.
     gc.freeze()
+    gc.set_threshold(*_USUAL_GC_THRESHOLDS)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     runner = asyncio.Runner(loop_factory=new_loop)
     loop = runner.get_loop()
