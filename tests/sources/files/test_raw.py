@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from streamrec.sources.files import open_recording
 from streamrec.sources.recording import Annotation
@@ -29,6 +30,17 @@ def test_a_raw_or_its_file_gives_its_eeg_in_microvolts(raw, tmp_path, name):
         "not EEG: ECG",
     ]
     assert (recording.annotations, recording.notes) == ((Annotation(1.5, 2, "seizure"),), ())
+
+
+@pytest.mark.parametrize("names", [("a.set", "a.fdt"), ("a.SET", "a.FDT")])
+def test_an_eeglab_pair_is_read_as_far_as_it_goes(tmp_path, names):
+    labels = np.array([("Cz",), ("ECG",)], dtype=[("labels", object)])
+    header = {"srate": 200.0, "nbchan": 2, "pnts": 1000, "trials": 1, "xmin": 0.0, "data": "a.fdt"}
+    savemat(tmp_path / names[0], {"EEG": {**header, "chanlocs": labels, "event": []}}, appendmat=False)
+    VALUES[:900, :2].astype("<f4").tofile(tmp_path / names[1])
+    recording = open_recording(tmp_path / names[0])
+    np.testing.assert_allclose(samples_of(recording), VALUES[:900, :1], rtol=1e-6)
+    assert "truncated" in told(recording)
 
 
 def test_samples_that_were_never_acquired_are_a_gap(raw):

@@ -164,7 +164,7 @@ def _header(above: dict[int, str], separator: str, width: int) -> tuple[int, Row
             row = re.split(r"\s{2,}| (?![(\[])", line.lstrip("#%/ ").strip())
         row, named = row[: _filled_length(row)], [cell for cell in row if re.search(r"\w", cell)]
         if not units and _are_units(row):
-            units = [cell.strip("()[] ") for cell in row]
+            units = [cell.strip("()[] -") for cell in row]
         elif width == 1 and re.search(r"=|: |\d ?Hz", line):
             continue
         elif is_comment(line) or separator == WHITESPACE:
