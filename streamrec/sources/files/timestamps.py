@@ -134,7 +134,7 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
     if period <= 0:
         return math.nan, [], len(times) - 1
     intervals = np.diff(times, prepend=0)
-    burst = len(times) / max(np.count_nonzero(intervals > period / 2), 1)
+    burst = len(times) / max(int(np.count_nonzero(intervals > period / 2)), 1)
     size = round(max(_BLOCK_ROWS, 2 * burst, min(1 / period, 8192)))
     blocks = len(times) // size
     if blocks < 4:
