@@ -10,7 +10,7 @@ from benchmarks.load import BLOCK, Outcome, patient, run_load
 from benchmarks.measuring import Figure, at_most, hardware, print_figures, print_table, quantity
 
 P99_MS = 250.0
-RAMP = (64, 96, 128, 160, 192, 256, 320, 384, 512, 768, 1024)
+RAMP = (96, 128, 160, 192, 256, 320, 384, 512, 768, 1024)
 
 
 def why_broken(outcome: Outcome) -> str:
@@ -60,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
         )
     if options.ramp_seconds:
         rows = []
-        for streams in RAMP:
+        for streams in (step for step in RAMP if step > options.streams):
             outcome = run(streams=streams, seconds=options.ramp_seconds)
             figures = (outcome.delay_ms(99), outcome.worst_lag_s, outcome.monitor_cores, outcome.rig_cores)
             rows.append(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 _RECENT_S = 5
 _SPEED_WINDOW_S = 30
+_FEW_MARKS = 3
 _SPEED_TOLERANCE = 0.05
 _STAMP_TOLERANCE_S = 2.0
 
@@ -34,17 +35,23 @@ class Clock:
     def __init__(self) -> None:
         self.speed = 1.0
         self._marks: deque[_Mark] = deque(maxlen=_SPEED_WINDOW_S)
+        self._first: _Mark | None = None
         self._stamp: tuple[float, float] | None = None
 
     def observe(self, t: float, arrived: float, stamp: float | None = None) -> None:
         """Note that the sample at ``t`` came at ``arrived``, with the sender's Unix time ``stamp``."""
         mark, marks = _Mark(arrived, t), self._marks
         self._stamp = None if stamp is None else (t, stamp)
+        self._first = first = self._first or mark
+        if len(marks) <= _FEW_MARKS and arrived > first.arrived:
+            # Too early for a median. Only a fast replay can be told from jitter yet.
+            speed = (t - first.t) / (arrived - first.arrived)
+            self.speed = speed if speed > 2 else 1.0
         if marks and int(arrived) == int(marks[-1].arrived):
             if mark.delay < marks[-1].delay:
                 marks[-1] = mark
             return
-        if len(marks) > 2:
+        if len(marks) > _FEW_MARKS:
             speed = median((b.t - a.t) / (b.arrived - a.arrived) for a, b in pairwise(marks))
             self.speed = speed if speed > 0 and abs(speed - 1) > _SPEED_TOLERANCE else 1.0
         marks.append(mark)

@@ -49,6 +49,12 @@ def test_the_senders_stamp_counts_only_where_it_roughly_agrees(now, error_s, cou
     assert clock.unix_time(t) == pytest.approx(EPOCH + 10 + counted_s, abs=0.01)
 
 
+@pytest.mark.parametrize("seconds", [1, 2, 3, 4, 5])
+def test_a_fast_replay_has_true_times_from_its_start(now, seconds):
+    clock, t = listen(now, seconds=seconds, speed=200)
+    assert clock.unix_time(t - 20) == pytest.approx(EPOCH + seconds - 0.1, abs=0.01)
+
+
 def test_a_block_that_was_held_up_keeps_its_time(now):
     clock, t = listen(now, seconds=10)
     now.s = 14
