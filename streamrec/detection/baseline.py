@@ -15,9 +15,10 @@ _QUARTILES_PER_SD = 1.349
 class _Quantiles:
     """One rolling quantile for each of the ``wanted`` series."""
 
-    def __init__(self, quantile: float, size: int, wanted: Mask) -> None:
+    def __init__(self, quantiles: Floats, size: int, wanted: Mask) -> None:
         self._rolling = [
-            (series, RollingQuantile(quantile, size)) for series in np.flatnonzero(wanted).tolist()
+            (series, RollingQuantile(float(quantiles[series]), size))
+            for series in np.flatnonzero(wanted).tolist()
         ]
         self._latest = [np.nan] * len(wanted)
         self.values = np.array(self._latest)
@@ -34,17 +35,19 @@ class _Quantiles:
 
 
 class Baseline:
-    """Rolling medians of the values from ``window_s + lag_s`` to ``lag_s`` ago.
+    """Rolling quantiles of the values from ``window_s + lag_s`` to ``lag_s`` ago.
 
     The lag is the time an alarm has to take back the values that led up to it. A series that is still
     warming up learns without it.
 
     Args:
+        quantiles: For each series, the quantile that is its baseline.
         spread: For each series, whether its spread is wanted too.
     """
 
-    def __init__(self, settings: BaselineSettings, hop_s: float, spread: Mask) -> None:
+    def __init__(self, settings: BaselineSettings, hop_s: float, quantiles: Floats, spread: Mask) -> None:
         self._settings, self._hop_s, self._with_spread = settings, hop_s, spread
+        self._quantiles = quantiles
         self._warmup = self._steps(settings.warmup_s)
         self._lag = round(settings.lag_s / hop_s)
         self._recent: deque[Floats] = deque(maxlen=2 * self._warmup)
@@ -59,14 +62,17 @@ class Baseline:
             seconds for seconds in (self._settings.window_s, self._settings.slow_window_s) if seconds
         ]
         every = np.ones_like(self._with_spread)
-        self._medians = [_Quantiles(0.5, self._steps(seconds), every) for seconds in windows_s]
-        self._quartiles = [_Quantiles(q, self._steps(windows_s[0]), self._with_spread) for q in (0.25, 0.75)]
+        self._levels = [_Quantiles(self._quantiles, self._steps(seconds), every) for seconds in windows_s]
+        self._quartiles = [
+            _Quantiles(np.full(len(every), q), self._steps(windows_s[0]), self._with_spread)
+            for q in (0.25, 0.75)
+        ]
         self._learned = np.zeros(len(every), dtype=np.int64)
         self._warming = every
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """The lower and the higher of the fast and slow medians; NaN while a series is warming up."""
-        fast, slow = np.where(self._warming, np.nan, self._medians[0].values), self._medians[-1].values
+        """The lower and the higher of the fast and slow baselines; NaN while a series is warming up."""
+        fast, slow = np.where(self._warming, np.nan, self._levels[0].values), self._levels[-1].values
         return np.minimum(fast, slow), np.maximum(fast, slow)
 
     def spread(self) -> Floats:
@@ -96,7 +102,7 @@ class Baseline:
 
     def _learn(self, values: Floats) -> None:
         listed = values.tolist()
-        for quantiles in self._medians + self._quartiles:
+        for quantiles in self._levels + self._quartiles:
             quantiles.update(listed)
         self._learned += ~np.isnan(values)
         self._warming = self._learned < self._warmup

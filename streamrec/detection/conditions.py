@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import isnan
 
 import numpy as np
 
@@ -45,17 +46,19 @@ class Conditions:
             if (steps := round(rule.smooth_s / config.hop_s)) > 1:
                 self._medians.append((span, _RunningMedian(steps, len(rule.conditions) * channels)))
 
-        self._measures = list(dict.fromkeys(c.measure for c in self._rows if c.scale != "absolute"))
-        with_spread = {condition.measure for condition in self._rows if condition.scale == "z"}
-        spread = np.repeat([measure in with_spread for measure in self._measures], channels)
-        self._baseline = Baseline(config.baseline, config.hop_s, spread.astype(np.bool_))
-        self._shape = (len(self._measures), channels)
         self._relative = [row for row, c in enumerate(self._rows) if c.scale != "absolute"]
-        self._measure_of = [self._measures.index(self._rows[row].measure) for row in self._relative]
+        keys = [(c.measure, c.quantile) for c in self._rows]
+        self._series = list(dict.fromkeys(keys[row] for row in self._relative))
+        self._series_of = [self._series.index(keys[row]) for row in self._relative]
+        self._z = [row for row, c in enumerate(self._rows) if c.scale == "z"]
+        self._series_of_z = [self._series.index(keys[row]) for row in self._z]
+        self._shape = (len(self._series), channels)
+        quantiles, with_spread = np.empty(self._shape), np.zeros(self._shape, dtype=np.bool_)
+        quantiles[:] = np.array([quantile for _, quantile in self._series])[:, None]
+        with_spread[self._series_of_z] = True
+        self._baseline = Baseline(config.baseline, config.hop_s, quantiles.ravel(), with_spread.ravel())
         self._rising = np.array([self._rows[row].direction > 0 for row in self._relative])[:, None]
         self._ratio = np.array([c.scale == "ratio" for c in self._rows])[:, None]
-        self._z = [row for row, c in enumerate(self._rows) if c.scale == "z"]
-        self._measure_of_z = [self._measures.index(self._rows[row].measure) for row in self._z]
 
         self._limits = np.array([_reach(c, config.sensitivity) for c in self._rows])[:, None]
         self._factors = np.exp(np.clip(self._limits, -200, 200))
@@ -69,11 +72,11 @@ class Conditions:
         values = np.array([reading.values[c.measure] for c in self._rows]).reshape(self._level.shape)
         for span, median in self._medians:
             values[span] = median.update(values[span])
-        low, high = (bound.reshape(self._shape)[self._measure_of] for bound in self._baseline.bounds())
+        low, high = (bound.reshape(self._shape)[self._series_of] for bound in self._baseline.bounds())
         level = self._level
         level[self._relative] = np.where(self._rising, high, low)
         if self._z:
-            spread = self._baseline.spread().reshape(self._shape)[self._measure_of_z]
+            spread = self._baseline.spread().reshape(self._shape)[self._series_of_z]
             least = 1e-12 * np.abs(level[self._z]) + _TINY
             self._reach[self._z] = self._limits[self._z] * np.maximum(spread, least)
         logarithm = np.log(np.maximum(values, _TINY) / np.maximum(level, _TINY))
@@ -82,7 +85,7 @@ class Conditions:
 
     def learn(self, reading: Reading, *, in_seizure: bool) -> None:
         """Give the baselines the sound channels of ``reading``."""
-        values = np.array([reading.values[measure] for measure in self._measures]).reshape(self._shape)
+        values = np.array([reading.values[measure] for measure, _ in self._series]).reshape(self._shape)
         if any(reading.faults):
             values[:, [bool(fault) for fault in reading.faults]] = np.nan
         self._baseline.update(values.ravel(), in_seizure=in_seizure)
@@ -91,16 +94,18 @@ class Conditions:
         """Take the latest values as the new baselines."""
         self._baseline.relearn()
 
-    def by_channel(self, name: str) -> Floats:
-        """A rule's score on each channel: the weakest of ``all`` and of the strongest of ``any``."""
-        scores, needed = self._scores[self._spans[name]], len(self._rules[name].all)
-        weakest: Floats = np.minimum.reduce(scores[:needed], initial=np.inf)
-        return weakest if needed == len(scores) else np.minimum(weakest, np.fmax.reduce(scores[needed:]))
+    def scores(self, name: str) -> tuple[float, Floats]:
+        """A rule's score, and each channel's.
 
-    def score(self, name: str) -> float:
-        """The score of the weakest of the channels that must agree; NaN where none can be judged."""
-        judged = sorted(score for score in self.by_channel(name).tolist() if score == score)
-        return judged[-_agreeing(self._rules[name], len(judged))] if judged else np.nan
+        A channel's is the weakest of ``all`` and of the strongest of ``any``. The rule's is that of the
+        weakest of the channels that must agree, or NaN where none can be judged.
+        """
+        rule, scores = self._rules[name], self._scores[self._spans[name]]
+        by_channel: Floats = np.minimum.reduce(scores[: len(rule.all)], initial=np.inf)
+        if rule.any:
+            by_channel = np.minimum(by_channel, np.fmax.reduce(scores[len(rule.all) :]))
+        judged = sorted(score for score in by_channel.tolist() if not isnan(score))
+        return judged[-_agreeing(rule, len(judged))] if judged else np.nan, by_channel
 
     def outcomes(self, name: str | None = None) -> Iterator[Outcome]:
         """The conditions of one rule, or of all, at the last step."""

@@ -70,10 +70,10 @@ class Decider:
         with np.errstate(all="ignore"):
             self._conditions.update(reading)
         for rule in self._rules:
-            score = self._conditions.score(rule.name)
+            score, by_channel = self._conditions.scores(rule.name)
             if not isnan(score):
                 rule.judged_at = t
-            rule.trigger.update(t, score)
+            rule.trigger.update(t, score, by_channel)
             rule.spent &= rule.trigger.on
         alerts += self._decide("ictal", reading)
         in_seizure = self.is_open("ictal")
@@ -118,7 +118,7 @@ class Decider:
         holding = [rule for rule in episodes.rules if rule.trigger.on and not rule.spent]
         if episodes.open is None:
             # A trigger can be on from hysteresis alone. An alert needs evidence of its own.
-            evident = [rule for rule in holding if self._conditions.score(rule.name) >= 1]
+            evident = [rule for rule in holding if self._conditions.scores(rule.name)[0] >= 1]
             if not evident or t < episodes.refractory_until:
                 return []
             episodes.open = self._start(evident[0], reading)

@@ -15,8 +15,9 @@ def explain(
     name: str, rule: RuleSettings, conditions: Conditions, labels: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[Evidence, ...], str]:
     """The channels on which the rule holds, strongest first; the strongest ones' numbers; and a sentence."""
-    scores, outcomes = conditions.by_channel(name), list(conditions.outcomes(name))
+    _, scores = conditions.scores(name)
     holding = [channel for channel in np.argsort(-scores, kind="stable").tolist() if scores[channel] >= 1]
+    outcomes = list(conditions.outcomes(name))
     evidence = tuple(
         Evidence(
             outcome.condition.measure,
@@ -26,16 +27,23 @@ def explain(
             labels[channel],
         )
         for channel in holding[:_CHANNELS_IN_DETAIL]
-        for outcome in outcomes
-        if outcome.score[channel] >= 1
+        for outcome in _crossed(outcomes, channel)
     )
-    channels = tuple(labels[channel] for channel in holding)
-    strongest = holding[0]
-    reasons = ", ".join(_phrase(o, strongest) for o in outcomes if o.score[strongest] >= 1)
+    channels, strongest = tuple(labels[channel] for channel in holding), holding[0]
+    reasons = ", ".join(_phrase(outcome, strongest) for outcome in _crossed(outcomes, strongest))
     what = "Possible seizure" if rule.kind == "ictal" else "Experimental pre-ictal warning"
     if rule.repeats > 1:
         what += f": {rule.repeats} short rises within {rule.within_s:g} s, the latest"
     return channels, evidence, f"{what} on {list_channels(channels)}. On {labels[strongest]}, {reasons}."
+
+
+def _crossed(outcomes: list[Outcome], channel: int) -> list[Outcome]:
+    """The first condition on each measure that holds on ``channel``."""
+    first: dict[str, Outcome] = {}
+    for outcome in outcomes:
+        if outcome.score[channel] >= 1:
+            first.setdefault(outcome.condition.measure, outcome)
+    return list(first.values())
 
 
 def list_channels(labels: Sequence[str]) -> str:
@@ -49,10 +57,14 @@ def list_channels(labels: Sequence[str]) -> str:
 
 
 def _phrase(outcome: Outcome, channel: int) -> str:
-    name, value, threshold = outcome.condition.measure, outcome.value[channel], outcome.threshold[channel]
+    name, value = outcome.condition.measure.replace("_", " ").replace(".", " "), outcome.value[channel]
     if outcome.baseline is None:
-        return f"{name} is {value:.3g} (threshold {threshold:.3g})"
+        return f"{name} is {_number(value)}"
     baseline = outcome.baseline[channel]
     if outcome.condition.scale == "ratio" and baseline > 0:
-        return f"{name} is {value / baseline:.1f} times its baseline (threshold {threshold / baseline:.1f})"
-    return f"{name} is {value:.3g} against a baseline of {baseline:.3g} (threshold {threshold:.3g})"
+        return f"{name} is {_number(value / baseline)} times its baseline"
+    return f"{name} is {_number(value)} (usually {_number(baseline)})"
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 10 <= abs(value) < 1e6 else f"{value:.2g}"

@@ -1,13 +1,18 @@
-"""Causal IIR filters that carry their state from block to block."""
+"""Causal IIR filters that carry their state from block to block.
+
+The sections are designed here because importing scipy.signal would double the time from start to ready.
+"""
+
+from math import cos, pi, tan
 
 import numpy as np
-from scipy import signal
 
 from streamrec.errors import InputError
 from streamrec.measures.jit import kernel
 from streamrec.reading import Floats, Mask
 
-_ORDER = 4
+# The two pole pairs of a Butterworth filter of order 4.
+_DAMPINGS = (2 * cos(pi / 8), 2 * cos(3 * pi / 8))
 _NOTCH_WIDTH_HZ = 2.0
 # A corner closer to the Nyquist frequency than this is left to the device's own anti-alias filter.
 _HIGHEST_CORNER = 0.49
@@ -23,19 +28,27 @@ def band_pass(band_hz: tuple[float, float], fs: float) -> Floats:
             f"The band {low:g}-{high:g} Hz lies above what a rate of {fs:g} Hz can hold. "
             "Lower the band, or choose a preset for this rate."
         )
-    edges = [(low, "highpass"), (high, "lowpass")]
-    parts = [
-        signal.butter(_ORDER, hz, kind, fs=fs, output="sos")
-        for hz, kind in edges
-        if 0 < hz < _HIGHEST_CORNER * fs
+    edges = [(low, True), (high, False)]
+    inside = [(hz, high_pass) for hz, high_pass in edges if 0 < hz < _HIGHEST_CORNER * fs]
+    sections = [
+        _butterworth(hz / fs, damping, high_pass) for hz, high_pass in inside for damping in _DAMPINGS
     ]
-    return np.concatenate([np.empty((0, 6)), *parts])
+    return np.reshape(sections, (-1, 6))
+
+
+def _butterworth(cycles: float, damping: float, high_pass: bool) -> list[float]:
+    """One pair of poles by the bilinear transform, with its corner at ``cycles`` per sample."""
+    k = tan(pi * cycles)
+    a0 = 1 + damping * k + k * k
+    b = (1, -2, 1) if high_pass else (k * k, 2 * k * k, k * k)
+    return [term / a0 for term in (*b, a0, 2 * (k * k - 1), 1 - damping * k + k * k)]
 
 
 def notches(frequencies_hz: tuple[float, ...], fs: float) -> Floats:
     """One section for each frequency below Nyquist."""
-    reachable = [hz for hz in frequencies_hz if hz < _HIGHEST_CORNER * fs]
-    return np.reshape([np.r_[signal.iirnotch(hz, hz / _NOTCH_WIDTH_HZ, fs)] for hz in reachable], (-1, 6))
+    gain = 1 / (1 + tan(pi * _NOTCH_WIDTH_HZ / fs))
+    middles = [-2 * gain * cos(2 * pi * hz / fs) for hz in frequencies_hz if hz < _HIGHEST_CORNER * fs]
+    return np.reshape([[gain, middle, gain, 1, middle, 2 * gain - 1] for middle in middles], (-1, 6))
 
 
 class Filter:

@@ -42,6 +42,15 @@ class Measurer:
         self._quality = Quality(config.quality, info.fs, len(inputs), config.hop_s)
         self._lanes: dict[_LaneKey, Lane] = {}
         self._features = {name: self._feature(name, table) for name, table in config.measures.items()}
+        absent = {
+            output_name(name, out) for name, feature in self._features.items() for out in feature.absent
+        }
+        for name, rule in config.rules.items():
+            if never := absent.intersection(condition.measure for condition in rule.conditions):
+                raise InputError(
+                    f"rules.{name} could never hold: {min(never)} does not exist at this rate and window. "
+                    "Raise the rate or the window, or name another measure."
+                )
         self._steps_since_blind = np.full(len(self.channels), np.inf)
 
     @property

@@ -12,12 +12,14 @@ class Condition(Settings):
 
     ``scale`` says what is held against the threshold: the value itself, its ``ratio`` to the baseline,
     its ``difference`` from it, or that difference in robust standard deviations (``z``).
+    The baseline is the ``quantile`` of the measure's past: by default, its median.
     """
 
     measure: str
     scale: Literal["absolute", "ratio", "difference", "z"] = "absolute"
     above: float | None = None
     below: float | None = None
+    quantile: float = Field(default=0.5, gt=0, lt=1)
 
     @model_validator(mode="after")
     def _one_threshold_away_from_baseline(self) -> Self:

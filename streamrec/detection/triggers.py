@@ -3,7 +3,10 @@
 from collections import deque
 from math import isnan
 
+import numpy as np
+
 from streamrec.detection.rule_settings import RuleSettings
+from streamrec.reading import Floats
 
 _ROUNDING_S = 1e-9
 
@@ -11,8 +14,9 @@ _ROUNDING_S = 1e-9
 class Sustained:
     """On once the score has been at or above 1 for ``persist_s``; off after ``release_s`` under ``release``.
 
-    Evidence adds up: a step counts its score, at most ``speedup``, so that a strong change alarms sooner,
-    and a step under the threshold takes one step's worth away, so that a short dip does not undo it all.
+    Evidence adds up on each channel by itself, in the steps in which enough channels agree, so that more
+    channels do not mean more chance alarms. A step counts its score, at most ``speedup``, so that a strong
+    change alarms sooner. Any other step takes one step's worth away, so that a short dip does not undo all.
 
     Attributes:
         on: Whether the rule holds.
@@ -27,23 +31,25 @@ class Sustained:
         """Forget all evidence."""
         self.on = False
         self.onset = 0.0
-        self._evidence_s = 0.0
+        self._evidence_s: Floats | None = None
         self._quiet_s = 0.0
 
-    def update(self, t: float, score: float) -> None:
-        """Take the score at ``t``. NaN starts nothing and ends nothing."""
+    def update(self, t: float, score: float, by_channel: Floats) -> None:
+        """Take the rule's score at ``t``, and each channel's. NaN starts nothing and ends nothing."""
         if self.on:
             if not isnan(score):
                 self._quiet_s = self._quiet_s + self._hop_s if score < self._rule.release else 0.0
             if self._quiet_s and self._quiet_s >= self._release_s - _ROUNDING_S:
                 self.reset()
         elif score >= 1:
-            if self._evidence_s <= _ROUNDING_S:
-                self.onset = t - self._hop_s
-            self._evidence_s += self._hop_s * min(score, self._rule.speedup)
-            self.on = self._evidence_s >= self._rule.persist_s - _ROUNDING_S
-        else:
-            self._evidence_s = max(0.0, self._evidence_s - self._hop_s)
+            if self._evidence_s is None:
+                self._evidence_s, self.onset = np.zeros(len(by_channel)), t - self._hop_s
+            steps = np.where(by_channel >= 1, np.minimum(by_channel, min(score, self._rule.speedup)), -1.0)
+            self._evidence_s = np.maximum(self._evidence_s + self._hop_s * steps, 0.0)
+            self.on = bool(self._evidence_s.max() >= self._rule.persist_s - _ROUNDING_S)
+        elif self._evidence_s is not None:
+            left = np.maximum(self._evidence_s - self._hop_s, 0.0)
+            self._evidence_s = left if left.max() > _ROUNDING_S else None
 
 
 class Repeated:
@@ -67,11 +73,11 @@ class Repeated:
         self._starts.clear()
         self._latest = 0.0
 
-    def update(self, t: float, score: float) -> None:
-        """Take the score at ``t``."""
+    def update(self, t: float, score: float, by_channel: Floats) -> None:
+        """Take the rule's score at ``t``, and each channel's."""
         rule, rise = self._rule, self._rise
         was_rising = rise.on
-        rise.update(t, score)
+        rise.update(t, score, by_channel)
         if rise.on and not was_rising:
             self._starts.append(rise.onset)
             self._latest = t

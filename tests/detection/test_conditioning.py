@@ -40,6 +40,17 @@ def test_filter_equals_scipy_started_from_the_first_sample(edges, fs):
     np.testing.assert_allclose(in_chunks(filters.Filter(sections, 3), x, edges), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("fs", [128, 173.61, 24414.1])
+def test_sections_have_the_response_of_scipys_designs(fs):
+    edges = [signal.butter(4, hz, kind, fs=fs, output="sos") for hz, kind in [(0.5, "high"), (40, "low")]]
+    hz = np.geomspace(0.05, 60, 50)
+    _, expected = signal.sosfreqz(np.concatenate(edges), hz, fs=fs)
+    np.testing.assert_allclose(
+        signal.sosfreqz(filters.band_pass((0.5, 40), fs), hz, fs=fs)[1], expected, atol=1e-6
+    )
+    np.testing.assert_allclose(filters.notches((50,), fs)[0], np.r_[signal.iirnotch(50, 25, fs)])
+
+
 def naive_resample(x, fs, rate):
     period = max(1, fs / rate)
     half = int(np.ceil(16 * period))

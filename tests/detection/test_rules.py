@@ -54,7 +54,7 @@ def test_an_episode_carries_its_evidence():
     assert start.to_dict()["evidence"] == [
         {"measure": "a", "value": 5, "threshold": 4, "baseline": 1, "channel": "u"}
     ]
-    assert "a is 5.0 times its baseline" in start.message
+    assert "a is 5 times its baseline" in start.message
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,20 @@ def test_channels_must_agree():
     assert (start.t, start.channels) == (153, ("v", "u"))
     assert not decide(a, all=[RATIO], channel_fraction=0.75)
     assert decide(a[:, 0], all=[RATIO], channels=2)[0].t == 61
+
+
+def test_channels_that_take_turns_do_not_persist():
+    a = np.ones((200, 6))
+    for second in range(100, 160):
+        a[second, 2 * (second % 3) :][:2] = 5
+    assert decide(a, all=[RATIO], channels=2)
+    assert not decide(a, all=[RATIO], channels=2, persist_s=4)
+
+
+def test_a_high_quantile_makes_recurring_bursts_usual():
+    bursts = np.resize([1, 1, 1, 9], 200).astype(float)
+    bursts[150] = 40
+    assert [alert.t for alert in decide(bursts, all=[{**RATIO, "quantile": 0.9}])[::2]] == [151]
 
 
 def test_strong_evidence_alarms_sooner_but_no_sooner_than_speedup_allows():

@@ -51,9 +51,13 @@ class Feature(ABC, Generic[S]):
         fs: The rate of the samples it is given.
         channels: How many channels they have.
         hop_s: The time between steps.
+
+    Attributes:
+        absent: The outputs that cannot exist at this rate. No rule may rest on one.
     """
 
     settings_type: ClassVar[type[FeatureSettings]]
+    absent: tuple[str, ...] = ()
 
     def __init__(self, settings: S, fs: float, channels: int, hop_s: float) -> None:
         self.settings = settings
