@@ -53,6 +53,11 @@ class Backlog:
         """How long the oldest block has waited."""
         return now - self._queue[0].arrived if self._queue else 0.0
 
+    def reaches(self, t: float) -> bool:
+        """Whether the newest block ends at stream time ``t`` or later, give or take a sample."""
+        newest = self._queue[-1]
+        return (newest.block.end + 1) / newest.session.info.fs >= t
+
     def put(self, waiting: Waiting, *, may_drop: bool = True) -> int:
         """Append a block, and return how many samples were dropped to keep the bounds."""
         self._queue.append(waiting)

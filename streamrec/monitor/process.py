@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The event loop waits this long for the GIL after each of its system calls while a detector holds it.
-_SWITCH_INTERVAL_S = 0.001
+_SWITCH_INTERVAL_S = 0.0002
 _USUAL_GC_THRESHOLDS = gc.get_threshold()
 
 

@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _HEARTBEAT_S = 1.0
-# Threads beyond the cores, so that streams with slow steps cannot take them all.
-_SPARE_THREADS = 2
+# More threads than cores only take the GIL from the event loop. With one, a slow stream would stall the rest.
+_THREADS = max(2, os.cpu_count() or 1)
 _STOPPED = "The monitor was stopped."
 
 
@@ -63,7 +63,7 @@ class Monitor:
                 opened.push_async_callback(sink.close)
             opened.pop_all()
         self._dispatcher = Dispatcher(self._sinks, self._journal)
-        self._pool = ThreadPoolExecutor((os.cpu_count() or 1) + _SPARE_THREADS, "streamrec-detector")
+        self._pool = ThreadPoolExecutor(_THREADS, "streamrec-detector")
         for bed in self._beds:
             if isinstance(bed.source, SourceFinder):
                 found = partial(self._admit, config=bed.config)

@@ -68,7 +68,7 @@ class Watch:
         """Hold the stream against the clock."""
         if self.finished or not self._source.live:
             return
-        if self._backlog.age_s(now) >= self._gather_s:
+        if self._is_due():
             self._wake.set()
         self._check_load(now)
         intake = self._intake
@@ -142,13 +142,20 @@ class Watch:
         self._counters["dropped_samples"] += self._backlog.put(waiting, may_drop=self._source.live)
         if not self._source.live and len(self._backlog) >= _PAUSE_AT_BLOCKS:
             self._intake.room.clear()
-        # Steps end on whole samples, so one may end a sample before its time.
-        if (waiting.block.end + 1) / fs >= self._analysis.due_t or not self._source.live:
+        if self._is_due():
             self._wake.set()
+
+    def _is_due(self) -> bool:
+        if not (self._backlog and self._reading and self._source.live):
+            return bool(self._backlog)
+        return (
+            self._backlog.reaches(self._analysis.due_t)
+            or self._backlog.age_s(time.monotonic()) >= self._gather_s
+        )
 
     async def _work(self) -> None:
         while self._reading or self._backlog:
-            if not self._backlog:
+            if not self._is_due():
                 self._wake.clear()
                 await self._wake.wait()
                 continue
