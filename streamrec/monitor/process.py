@@ -1,6 +1,7 @@
 """A monitor as a process: its signals, its event loop and its standard streams."""
 
 import asyncio
+import ctypes
 import gc
 import os
 import signal
@@ -20,6 +21,7 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The event loop waits this long for the GIL after each of its system calls while a detector holds it.
 _SWITCH_INTERVAL_S = 0.0002
 _USUAL_GC_THRESHOLDS = gc.get_threshold()
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @contextmanager
@@ -48,11 +50,19 @@ def unattended() -> Iterator[None]:
             log_pipe.drain(2.0)
 
 
+def _give_back_large_buffers() -> None:
+    """By default glibc keeps them for each thread, so that memory climbs with every new LSL inlet."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 2**21)
+        mallopt(_M_TRIM_THRESHOLD, 2**22)
+
+
 def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
     """Run ``monitor`` until it ends or is told to. A second Ctrl-C does not wait for the sinks."""
     # What start-up made stays for good. A full collection that walks through it stalls every stream.
     gc.freeze()
     gc.set_threshold(*_USUAL_GC_THRESHOLDS)
+    _give_back_large_buffers()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     runner = asyncio.Runner(loop_factory=new_loop)
     loop = runner.get_loop()
