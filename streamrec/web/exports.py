@@ -4,8 +4,6 @@ import io
 import time
 import zipfile
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime, timedelta
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
@@ -29,7 +27,7 @@ _LISTED_RUNS = 20
 class Exports:
     """Keeps track of which stream time each run and each recorded file covers.
 
-    Marks are placed by stream time and never by a clock, which drifts, and stands still for a replay.
+    Marks are placed by stream time and never by a clock, which drifts, and lags behind a fast replay.
     """
 
     def __init__(self, logbook: Logbook, signals: Signals, recorder: "Recorder | None") -> None:
@@ -115,7 +113,7 @@ def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list
 
 def _events(stretch: Stretch, episodes: Sequence[Episode]) -> str:
     """The episodes marked true, cut to ``stretch`` and counted from its beginning."""
-    seizures, began = [], None
+    seizures = []
     for episode in episodes:
         alert = episode.alert
         onset, end = alert.onset - stretch.t, episode.end.t - stretch.t if episode.end else stretch.duration_s
@@ -123,6 +121,5 @@ def _events(stretch: Stretch, episodes: Sequence[Episode]) -> str:
             continue
         end = min(end, stretch.duration_s)
         seizures.append(scored.Episode(max(onset, 0.0), alert.t - stretch.t, end, alert.channels))
-        with suppress(ValueError, OverflowError):
-            began = began or datetime.fromisoformat(alert.time or "") - timedelta(seconds=alert.t - stretch.t)
-    return format_events(seizures, stretch.duration_s, began)
+    # With a dateTime, `calibrate --events` would place the rows by the clock.
+    return format_events(seizures, stretch.duration_s, None)

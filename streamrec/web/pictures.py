@@ -92,7 +92,7 @@ class Pictures:
         return OrderPlot(shares, shares.mean(axis=1), lags_s, matches.shape[1] / fs)
 
     def recurrence_plot(self, channel: int) -> tuple[Floats, float]:
-        """The share of recurrences in each pixel, and the seconds that a side spans."""
+        """How dark each pixel is, from 0 to 1, and the seconds that a side spans."""
         table = self._recurrence
         x, fs = self._lane(table, [channel])
         matrix = recurrence_matrix(
@@ -103,7 +103,8 @@ class Pictures:
             threshold=table.threshold,
             norm=table.norm,
         )
-        return _shrink(matrix), len(matrix) / fs
+        # Averaged, a large matrix at a low recurrence rate would be almost white.
+        return np.sqrt(_shrink(matrix)), len(matrix) / fs
 
     def coupling(self) -> Floats:
         """rho_pi between the first ``MAX_COUPLED`` channels; NaN on the diagonal and for unusable ones."""

@@ -135,8 +135,8 @@ def _mark_moments(ax: Axes, finding: Finding) -> None:
     for words, t, colour, line, side, height in moments:
         if t is not None and finding.page[0] <= t <= finding.page[1]:
             ax.axvline(t, color=colour, linewidth=1, linestyle=line)
-            place = {"transform": ax.get_xaxis_transform(), "ha": side, "va": "bottom"}
-            ax.text(t, height, f" {words} ", color=colour, size=8.5, **place)
+            along = ax.get_xaxis_transform()
+            ax.text(t, height, f" {words} ", color=colour, size=8.5, ha=side, va="bottom", transform=along)
 
 
 def recurrence_pictures(excerpt: Excerpt, moments: Mapping[str, float], channel: str | None) -> bytes:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 from streamrec.detection.settings import Config
 
 _KINDS = {
-    "self_coupling": "rhythmicity (ρπ with its own past)",
-    "coupling": "order coupling with other channels (ρπ)",
-    "sustained_power": "power that does not let up",
+    "self_coupling": "rhythmicity ρπ",
+    "coupling": "coupling ρπ with other channels",
 }
 _OUTPUTS = {
     "rr": "recurrence rate",
@@ -34,7 +33,9 @@ def describe_measure(config: Config, name: str) -> str:
     measure, _, output = name.partition(".")
     table = config.measures[measure]
     words = _OUTPUTS.get(output) or (output or _KINDS.get(table.kind, table.kind)).replace("_", " ")
-    band = getattr(table, "band_hz", None)
+    if getattr(table, "relative_to_hz", None):
+        words = "share of power"
+    band = getattr(table, "band_hz", None) or table.filter_hz
     return f"{words}, {band[0]:g}–{band[1]:g} Hz" if band else words
 
 
@@ -45,3 +46,9 @@ def ruled_measures(config: Config) -> dict[str, Use]:
         for condition in rule.conditions:
             found.setdefault(condition.measure, Use(condition.scale == "ratio", rule.smooth_s))
     return found
+
+
+def main_measures(config: Config, rule: str | None) -> list[str]:
+    """Those of one rule, by default the first."""
+    chosen = config.rules.get(rule or "") or next(iter(config.rules.values()), None)
+    return [condition.measure for condition in chosen.conditions] if chosen else []

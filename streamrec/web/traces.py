@@ -5,7 +5,6 @@ from functools import lru_cache
 from math import ceil, floor
 
 import numpy as np
-from scipy import signal
 
 from streamrec.detection.filters import notches
 from streamrec.reading import Floats
@@ -81,13 +80,15 @@ def envelope(x: Floats, width: int) -> Floats:
     columns = x.reshape(len(x), -1, width)
     low, high = np.fmin.reduce(columns, axis=2), np.fmax.reduce(columns, axis=2)
     falling = columns[:, :, -1] < columns[:, :, 0]
-    return np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=2).reshape(len(x), -1)
+    pairs: Floats = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=2)
+    return pairs.reshape(len(x), -1)
 
 
 def fitting_gain(excerpt: Excerpt, display: Display) -> float:
-    """A round amplitude from one trace to the next that suits the background. 0 where all is flat.
+    """A round amplitude from one trace to the next for this excerpt. 0 where all is flat.
 
-    It goes by the quieter of several stretches, so that a seizure looks as large as it is.
+    It goes by the quieter of several stretches, so that a seizure looks large, unless the loudest would
+    then be a scribble.
     """
     levels, rows = [], 0
     for end_s in np.linspace(min(excerpt.start_s + _STRETCH_S, excerpt.end_s), excerpt.end_s, _STRETCHES):
@@ -99,7 +100,7 @@ def fitting_gain(excerpt: Excerpt, display: Display) -> float:
     if not levels:
         return 0.0
     # A seizure can spread over the neighbouring traces. With few of those, it needs room of its own.
-    wanted = (36 if rows < 4 else 15) * float(np.quantile(levels, 0.3))
+    wanted = (36 if rows < 4 else 15) * float(max(np.quantile(levels, 0.3), 0.4 * max(levels)))
     decade = 10.0 ** floor(np.log10(wanted))
     return float(f"{next((gain for gain in _GAINS if gain * decade >= wanted), 10) * decade:.2g}")
 
@@ -120,6 +121,9 @@ def _settle(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
 @lru_cache(maxsize=64)
 def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> Floats:
     """Gentle filters, as an EEG machine has them."""
+    # This import takes most of a second, which the monitor's start does not have.
+    from scipy import signal
+
     edges = ((1, highpass_hz, "highpass"), (2, lowpass_hz, "lowpass"))
     parts = [signal.butter(order, hz, kind, fs=fs, output="sos") for order, hz, kind in edges if hz]
     return np.concatenate([*parts, notches(_MAINS_HZ if notch else (), fs)])
@@ -127,6 +131,8 @@ def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> 
 
 def _filter(x: Floats, sections: Floats) -> None:
     """Filter each row in place. A gap is bridged for the filter and stays a gap."""
+    from scipy import signal
+
     if not len(sections):
         return
     missing = np.isnan(x)

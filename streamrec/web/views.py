@@ -4,7 +4,7 @@ from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import asdict
 from math import ceil
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,7 +16,7 @@ from streamrec.reading import Floats
 from streamrec.web.derivations import Montage, montages
 from streamrec.web.excerpt import Excerpt
 from streamrec.web.pictures import Pictures
-from streamrec.web.shown_measures import Use, describe_measure, ruled_measures
+from streamrec.web.shown_measures import Use, describe_measure, main_measures, ruled_measures
 from streamrec.web.traces import Display, fitting_gain, traces
 from streamrec.web.ward import Json
 
@@ -42,7 +42,8 @@ class Query(BaseModel):
     fit: bool = False
     channel: str | None = None
     partner: str | None = None
-    every_measure: bool = False
+    scope: Literal["rule", "rules", "all"] = "rule"
+    rule: str | None = None
 
     def end_in(self, excerpt: Excerpt) -> float:
         """The stream time at which the view ends. A page may reach past the last sample."""
@@ -103,7 +104,8 @@ def measures_view(excerpt: Excerpt, query: Query) -> Json:
     )
     ruled = ruled_measures(excerpt.config)
     measures = []
-    for name in dict.fromkeys([*ruled, *(excerpt.measures if query.every_measure or not ruled else ())]):
+    scopes = {"rule": main_measures(excerpt.config, query.rule), "rules": [*ruled], "all": []}
+    for name in dict.fromkeys(scopes[query.scope] or [*ruled, *excerpt.measures]):
         value, baseline, threshold = numbers[:, :, excerpt.measures.index(name)].T
         use = ruled.get(name, Use())
         median = _running_median(value, max(1, round(use.smooth_s / hop_s)), shown)
@@ -112,6 +114,7 @@ def measures_view(excerpt: Excerpt, query: Query) -> Json:
                 "name": name,
                 "about": describe_measure(excerpt.config, name),
                 "ratio": use.ratio,
+                "smoothed": use.smooth_s > hop_s,
                 "numbers": _encode(
                     np.array([value[shown], median, baseline[shown], threshold[shown]], "<f4")
                 ),

@@ -41,7 +41,7 @@ def test_only_seizure_alerts_marked_true_are_seizures(rig, tmp_path):
     rig.mark(ongoing, "true")
     data = rig.ask("/api/exports/events.tsv", stream="bed").data
     assert rows(tmp_path, data) == [("sz", 5, 18), ("sz", 85, 100)]
-    assert b"\t2030-01-01 12:00:00\t100.00\n" in data
+    assert b"\tn/a\t100.00\n" in data
     (run,) = rig.json("/api/exports", stream="bed")["runs"]
     assert (run["true"], run["false"], run["unjudged"], run["files"]) == (2, 1, 1, 0)
 

@@ -83,9 +83,14 @@ def test_no_channel_is_hidden_by_a_montage():
 
 def test_the_gain_goes_by_the_background_in_any_unit():
     quiet = np.random.default_rng(0).normal(size=round(60 * FS))
-    seizing = quiet * np.repeat([1, 1, 20], len(quiet) // 3)
+    seizing = quiet * np.repeat([1, 1, 2], len(quiet) // 3)
     gain = fitting_gain(excerpt_of(quiet), Display())
     assert fitting_gain(excerpt_of(seizing), Display()) == gain
+    assert (
+        2 * gain
+        < fitting_gain(excerpt_of(quiet * np.repeat([1, 1, 10], len(quiet) // 3)), Display())
+        < 8 * gain
+    )
     assert fitting_gain(excerpt_of(quiet * 1e-6), Display()) == pytest.approx(gain * 1e-6)
     assert fitting_gain(excerpt_of(np.full(1000, 5)), Display()) == 0
 

@@ -59,6 +59,7 @@ async function build(id, signal, setTrail) {
       .filter((other) => other.run === episode.run && other !== episode);
     view.set({
       episodes: [episode, ...neighbours],
+      rule: alert.rule,
       suggested: alert.channels[0] ?? null,
       named: alert.channels,
     });

@@ -52,7 +52,8 @@ export function episodeRow(episode, { alone = false, named = true } = {}) {
   const { word, state } = KINDS[episode.kind];
   const name = alone ? el("h1", {}, word) : el("a", { href: alertLink(episode.episode) }, word);
   const time = el("time", { datetime: raisedAt(episode) }, clockTime(raisedAt(episode)));
-  const [progress, message, ending] = [el("span"), el("p"), el("p.where")];
+  const [progress, headline, reasons, ending] = [el("span"), el("span"), el("span.reasons"), el("p.where")];
+  const message = el("p.message", {}, headline, reasons);
   const where = el("p.where", {}, ...(named ? [el("b", {}, episode.stream), " · "] : []), progress);
   const marks = markButtons(episode);
   const parts = [el("div.title", {}, icon(state), name, time), where, message, ending, marks.element];
@@ -61,7 +62,9 @@ export function episodeRow(episode, { alone = false, named = true } = {}) {
     update(latest) {
       const { start, end } = latest;
       setText(progress, course(latest));
-      setText(message, start?.message ?? "");
+      const [, first, rest] = (start?.message ?? "").match(/^(.*?(?:\. |$))(.*)$/s);
+      setText(headline, first);
+      setText(reasons, rest);
       // How an episode ended is news only where it did not simply pass.
       ending.hidden = !end || !(alone || end.interrupted || !start);
       setText(ending, end?.message ?? "");

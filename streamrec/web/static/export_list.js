@@ -8,24 +8,19 @@ function runRow(stream, { run, began }) {
   const link = (name, words) =>
     el("a", { href: address(`/api/exports/${name}`, { stream, run }), download: "" }, words);
   const [counts, warning] = [el("span"), el("span.failure")];
+  const whole = link("events.tsv", "Events file for the whole run");
   const archive = link("events.zip", "");
   const heading = el("b", {}, `Run from ${clockTime(began)}`);
   return {
-    element: el(
-      "li",
-      {},
-      heading,
-      counts,
-      warning,
-      link("events.tsv", "Events file for the whole run"),
-      archive,
-    ),
+    element: el("li", {}, heading, counts, warning, whole, archive),
     update(run) {
       setText(counts, `${duration(run.duration_s)} · ${run.true} true · ${run.false} false`);
       const unjudged = `${plural(run.unjudged, "seizure alert")} not marked true or false would count as no seizure.`;
       setText(warning, run.unjudged ? unjudged : "");
+      // A recorded file need not begin at stream time 0, so only its own events file is sure to fit it.
+      whole.hidden = run.files > 0;
       archive.hidden = !run.files;
-      setText(archive, `Events files for the ${plural(run.files, "recorded file")} (zip)`);
+      setText(archive, `Events for ${plural(run.files, "recorded file")} (zip)`);
     },
   };
 }

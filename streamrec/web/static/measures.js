@@ -6,7 +6,8 @@ import { choice, el, keyedList, setText } from "./dom.js";
 import { number, streamTime } from "./format.js";
 
 const HEIGHT = 118;
-const NOTE = "Rules judge a running median and ask for a lasting change, so a single peak raises no alert.";
+const SCOPES = { rule: "Main measures", rules: "All that rules use", all: "All measures" };
+const NOTE = "An alert needs every condition of a rule to hold for a while, so a single peak raises none.";
 
 function shade(plot, view) {
   const { left, top, width, height } = plot.bbox;
@@ -40,16 +41,20 @@ function options(view, ratio, onCursor) {
     ...style,
   });
   const labels = (format) => (_, values) => values.map((value) => (value === null ? "" : format(value)));
-  const decades = (_, values) => values.map((value) => (Number.isInteger(Math.log10(value)) ? value : null));
+  const isDecade = (value) => Number.isInteger(Math.log10(value));
+  const decades = (_, values) =>
+    values.filter(isDecade).length < 2
+      ? values.map((value, i) => (i % Math.ceil(values.length / 4) ? null : value))
+      : values.map((value) => (isDecade(value) ? value : null));
   return {
     width: 300,
     height: HEIGHT,
-    padding: [8, 6, 0, 0],
+    padding: [8, 22, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     scales: {
       x: { time: false },
-      y: ratio ? { distr: 3, range: (_, low, high) => uPlot.rangeLog(low ?? 1, high ?? 10, 10, true) } : {},
+      y: ratio ? { distr: 3, range: (_, low, high) => uPlot.rangeLog(low ?? 1, high ?? 10, 10, false) } : {},
     },
     axes: [
       {
@@ -113,7 +118,7 @@ function chart(view, signal, { name, about, ratio }) {
 }
 
 export function measuresCard(view, signal) {
-  let every = false;
+  let scope = "rule";
   const charts = el("div.charts");
   const note = el("p.muted");
   const show = keyedList(
@@ -122,15 +127,9 @@ export function measuresCard(view, signal) {
     (measure) => chart(view, signal, measure),
   );
   const channel = choice("Channel", (label) => view.set({ channel: label }));
-  const which = choice("Show", (value) => (every = value === "true"));
-  which.show(
-    [
-      [false, "Used by rules"],
-      [true, "All measures"],
-    ],
-    false,
-  );
-  const lines = { raw: "each step", judged: "as judged", baseline: "baseline", threshold: "threshold" };
+  const which = choice("Show", (value) => (scope = value));
+  which.show(Object.entries(SCOPES), scope);
+  const lines = { value: "value", raw: "before smoothing", baseline: "baseline", threshold: "threshold" };
   const key = el("p.key", {}, ...Object.entries(lines).map(([name, words]) => el(`span.${name}`, {}, words)));
   const head = el(
     "div.card-head",
@@ -145,10 +144,11 @@ export function measuresCard(view, signal) {
     element.classList.toggle("out-of-date", Boolean(view.frozen) && view.following),
   );
   watch(element, signal, {
-    url: () => view.address("measures", { channel: view.channel ?? view.suggested, every_measure: every }),
+    url: () => view.address("measures", { channel: view.channel ?? view.suggested, scope, rule: view.rule }),
     everyMs: () => view.everyMs(1000),
     show({ channels, channel: shown, times, measures }) {
       view.channels = channels;
+      key.querySelector(".raw").hidden = !measures.some(({ smoothed }) => smoothed);
       channel.element.hidden = channels.length < 2;
       channel.show(
         channels.map((label) => [label, label]),

@@ -170,7 +170,9 @@ export class Paper {
 
   #drawScale(context) {
     const { width, height, left, pitch, gain, perSecond, seconds } = this.#layout;
-    const share = [1, 0.5, 0.2].find((share) => share * pitch <= 50) ?? 0.1;
+    const most = (44 / pitch) * gain;
+    const decade = 10 ** Math.floor(Math.log10(most));
+    const share = Math.min(1, (([5, 2].find((step) => step * decade <= most) ?? 1) * decade) / gain);
     const barS = seconds >= 5 ? 1 : seconds / 5;
     const [right, bottom, long] = [width - 2, height - 5, barS * perSecond];
     box(context, theme.ink, right - 1.5, bottom - share * pitch, 1.5, share * pitch);

@@ -4,7 +4,7 @@ import { decode } from "./api.js";
 import { box, prepare, short, text, theme } from "./canvas.js";
 import { number } from "./format.js";
 
-const [LEFT, BOTTOM, TOP] = [40, 20, 6];
+const [LEFT, BOTTOM, TOP] = [40, 25, 6];
 const SYMBOLS = ["#3b78c4", "#e69f00", "#2a9d78", "#c8569b", "#7c5cc4", "#56b4e9", "#a8672e", "#8a9a1f"];
 const RIGHT_ALIGNED = { align: "right" };
 

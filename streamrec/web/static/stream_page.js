@@ -40,6 +40,7 @@ export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
     const latest = episodes.find(isSeizureKind);
     view.set({
       episodes,
+      rule: latest?.start?.rule ?? null,
       suggested: latest?.start?.channels[0] ?? null,
       named: latest && ward.isOngoing(latest) ? (latest.start?.channels ?? []) : [],
       faults: stream.bad_channels ?? {},

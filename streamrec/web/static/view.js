@@ -12,6 +12,8 @@ export class View extends EventTarget {
   /** The channel that the viewer chose, and the one that the latest alert suggests. */
   channel = null;
   suggested = null;
+  /** The rule that raised that alert. */
+  rule = null;
   /** The labels of the analysed channels, once they are known. */
   channels = [];
   episodes = [];
