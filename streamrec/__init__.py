@@ -9,17 +9,23 @@ from typing import Any
 
 from streamrec.version import __version__
 
-_MODULE_OF = {
-    "Alert": "alert",
-    "Detector": "detection.detector",
-    "InputError": "errors",
-    "SlidingRQA": "measures.sliding_rqa",
-    "StreamrecError": "errors",
-    "order_coupling": "measures.coupling",
-    "ordinal_patterns": "measures.ordinal",
-    "recurrence_structure": "measures.structure",
-    "rqa": "measures.rqa",
+_NAMES_IN = {
+    "alert": ("Alert", "Evidence"),
+    "detection.detector": ("Detector",),
+    "errors": ("InputError", "StreamrecError"),
+    "measures.coupling": ("order_coupling", "order_recurrence_rate", "windowed_order_coupling"),
+    "measures.embedding": ("delay_embed",),
+    "measures.embedding_choice": ("delay_by_mutual_information", "dim_by_false_neighbours"),
+    "measures.linear": ("linear_measures", "relative_power"),
+    "measures.order_plot": ("delay_from_period", "dominant_period", "order_recurrence_matrix"),
+    "measures.ordinal": ("ordinal_patterns", "permutation_entropy"),
+    "measures.phase": ("ordinal_phase", "phase_coupling", "windowed_phase_coupling"),
+    "measures.rqa": ("line_histograms", "recurrence_matrix", "rqa"),
+    "measures.sliding_rqa": ("SlidingRQA",),
+    "measures.structure": ("recurrence_structure",),
+    "sources.files": ("open_recording",),
 }
+_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 __all__ = ["__version__", *_MODULE_OF]
 

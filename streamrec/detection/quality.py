@@ -19,7 +19,10 @@ _MAINS_HZ = (50.0, 60.0)
 _LARGEST = 1e15
 # The deepest suppression of a living brain is about a fiftieth of its usual amplitude.
 _DEAD_AMPLITUDE = 0.01
+# A lasting fall becomes the usual amplitude, as after a change of gain, unless it is as deep as this.
+_NEVER_USUAL = 0.001
 _USUAL_AMPLITUDE_S = 1800
+_SETTLING_S = 30
 # At the rails for more than this share of the time, a signal keeps only the timing of its zero crossings.
 _SATURATED_FRACTION = 0.6
 _RHYTHM_HZ = (1.5, 25.0)
@@ -51,7 +54,8 @@ class Quality:
         self._verdict = np.zeros(channels, dtype=np.int64)
         self._named = np.zeros(channels, dtype=np.int64)
         self._named_until = np.zeros(channels, dtype=np.int64)
-        self._usual = [RollingQuantile(0.5, _USUAL_AMPLITUDE_S) for _ in range(channels)]
+        self._usual = np.zeros(channels)
+        self._amplitudes = [RollingQuantile(0.5, _USUAL_AMPLITUDE_S) for _ in range(channels)]
         phases = (
             2 * np.pi * np.outer([hz for hz in _MAINS_HZ if hz < 0.49 * fs], np.arange(self._second)) / fs
         )
@@ -97,10 +101,12 @@ class Quality:
 
     def _dead(self, amplitude: Floats, candidates: Mask) -> Mask:
         """Channels that hold only a trace of noise, beside their own past or the other channels."""
-        usual = np.zeros(len(amplitude))
+        usual = self._usual
+        settled = self._steps >= _SETTLING_S * self._every
         for channel in np.flatnonzero(candidates).tolist():
-            self._usual[channel].update(amplitude[channel])
-            usual[channel] = self._usual[channel].get()
+            if not (settled and amplitude[channel] < _NEVER_USUAL * usual[channel]):
+                self._amplitudes[channel].update(amplitude[channel])
+                usual[channel] = self._amplitudes[channel].get()
         peers = np.sort(usual[candidates])
         if len(peers) >= 3:
             usual = np.maximum(usual, peers[(len(peers) - 1) // 2])

@@ -56,6 +56,7 @@ class RelativePower(Feature[RelativePowerSettings]):
     def __init__(self, settings: RelativePowerSettings, fs: float, channels: int, hop_s: float) -> None:
         super().__init__(settings, fs, channels, hop_s)
         self._bins = linear.band_bins(self.window, fs)
+        self.absent = tuple(band for band in linear.BANDS if band not in self._bins)
         self._ring = RingBuffer(self.window, channels)
 
     def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:

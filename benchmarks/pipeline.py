@@ -1,0 +1,83 @@
+"""The default preset's speed on one core, and its memory over a day and at ten times the channels."""
+
+import argparse
+import gc
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import psutil
+
+from benchmarks.measuring import Figure, at_least, at_most, cpu_seconds, print_figures, quantity
+from streamrec import Detector, open_recording
+
+FS = 256
+CHANNELS = 19
+
+
+def patient() -> np.ndarray:
+    """The demo's patient, seizure and all, so that alerts are part of the work."""
+    return np.concatenate([block.samples for block in open_recording("sim://demo").blocks()])
+
+
+def times_real_time(samples: np.ndarray, block: int) -> float:
+    def work() -> None:
+        detector = Detector(FS, samples.shape[1])
+        for start in range(0, len(samples), block):
+            detector.update(samples[start : start + block], index=start)
+
+    return len(samples) / FS / cpu_seconds(work, repeats=5)
+
+
+def resident_mb() -> float:
+    gc.collect()
+    return psutil.Process().memory_info().rss / 1e6
+
+
+def memory_by_hour(copies: int, hours: int) -> tuple[list[float], float]:
+    """Resident memory before the stream and after each hour of it, and the CPU seconds of an hour."""
+    samples = np.tile(patient(), copies)
+    Detector(FS, CHANNELS).update(samples[: 5 * FS, :CHANNELS])
+    resident = [resident_mb()]
+    detector, started = Detector(FS, samples.shape[1]), time.process_time()
+    for second in range(hours * 3600):
+        start = second * FS % len(samples)
+        detector.update(samples[start : start + FS])
+        if second % 3600 == 3599:
+            resident.append(resident_mb())
+    return resident, (time.process_time() - started) / hours
+
+
+def in_fresh_process(copies: int, hours: int) -> tuple[list[float], float]:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(memory_by_hour, copies, hours).result()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=24, help="stream time for the memory figure")
+    hours = parser.parse_args().hours
+    samples = patient()
+    speeds = [
+        at_least(f"Blocks of {block} samples, times real time", times_real_time(samples, block), 200)
+        for block in (FS, 32, 8)
+    ]
+    (day, day_cpu), (wide, wide_cpu) = in_fresh_process(1, hours), in_fresh_process(10, 1)
+    print_figures(
+        f"The scalp preset, {CHANNELS} channels at {FS} Hz",
+        [
+            *speeds,
+            Figure("Resident memory after 1 h", quantity(day[1], "MB"), "", None),
+            at_most(f"Memory after {hours} h over that after 1 h", day[-1] / day[1], 1.02),
+            Figure("The stream's own memory", quantity(day[1] - day[0], "MB"), "", None),
+            at_most(
+                "The same at 10 times the channels, as a ratio", (wide[1] - wide[0]) / (day[1] - day[0]), 11
+            ),
+            at_most("CPU time at 10 times the channels, as a ratio", wide_cpu / day_cpu, 11),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
