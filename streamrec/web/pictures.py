@@ -14,7 +14,6 @@ from streamrec.detection.features.ordinal import PairCoupling, PairCouplingSetti
 from streamrec.detection.features.recurrence import RecurrenceSettings
 from streamrec.detection.features.structure import StructureSettings
 from streamrec.errors import InputError
-from streamrec.measures.order_plot import order_recurrence_matrix
 from streamrec.measures.rqa import recurrence_matrix
 from streamrec.measures.structure import RecurrenceStructure
 from streamrec.reading import Floats, Mask
@@ -81,6 +80,9 @@ class Pictures:
 
     def order_plot(self, channel: int, partner: int | None = None) -> OrderPlot:
         """The order recurrence plot of a channel with its own past, or with ``partner``."""
+        # It brings scipy.signal with it, for which the monitor's start has no time.
+        from streamrec.measures.order_plot import order_recurrence_matrix
+
         table = self._rhythm if partner is None else self._pairs
         x, fs = self._lane(table, [channel, channel if partner is None else partner])
         # Its own past is shown beyond the measure's lags, far enough for a second line of a slow rhythm.

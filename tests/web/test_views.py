@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from base64 import b64decode
 
 import numpy as np
@@ -188,3 +190,8 @@ def test_a_bad_request_for_a_view_is_explained(rig):
         assert rig.ask(f"/view/{name}", episode="none").status == 404
         for end in (-1e300, 0, 1e300):
             assert rig.ask(f"/view/{name}", stream="bed", end=end, fit=True, seconds=0.05).status == 200
+
+
+def test_the_dashboard_leaves_slow_imports_until_someone_looks():
+    script = "import sys, streamrec.web.dashboard; print(*{'scipy.signal', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

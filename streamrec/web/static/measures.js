@@ -7,7 +7,7 @@ import { number, streamTime } from "./format.js";
 
 const HEIGHT = 118;
 const SCOPES = { rule: "Main measures", rules: "All that rules use", all: "All measures" };
-const NOTE = "An alert needs every condition of a rule to hold for a while, so a single peak raises none.";
+const NOTE = "A rule asks for a change that lasts or repeats, so a single peak raises no alert.";
 
 function shade(plot, view) {
   const { left, top, width, height } = plot.bbox;
