@@ -1,4 +1,4 @@
-"""The scalp preset on real EEG: beside band power, in ablation, on its plateau, and leaving one subject out."""
+"""The scalp preset on real EEG: beside band power, in ablation, and leaving one subject out."""
 
 import argparse
 import csv
@@ -67,7 +67,7 @@ def row(name: str, by_path: Mapping[Path, Score]) -> Sequence[object]:
 
 
 def left_out(results: Mapping[Path, Mapping[str, Score]], subjects: Mapping[Path, str]) -> dict[Path, Score]:
-    """Each subject under the neighbour that makes the fewest errors on the others, and of those the soonest."""
+    """Each subject under the neighbour that makes the fewest errors on the others, then the soonest."""
 
     def cost(name: str, subject: str) -> tuple[int, float]:
         others = pooled([by_name[name] for path, by_name in results.items() if subjects[path] != subject])

@@ -18,7 +18,8 @@ _EXTRA_MEASURES = {
 
 def default() -> Table:
     """The scalp preset's ictal rules, with every measure that a variant needs."""
-    return load_config({"measures": _EXTRA_MEASURES, "rules": {"precursors": False}}).to_table()
+    changes = {"extends": "scalp", "measures": _EXTRA_MEASURES, "rules": {"precursors": False}}
+    return load_config(changes).to_table()
 
 
 def _with_conditions(change: Callable[[Table], Table | None]) -> Table:

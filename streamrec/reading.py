@@ -18,7 +18,7 @@ class Reading:
         t: Stream seconds at the end of the step.
         channels: The labels after channel choice and montage.
         faults: Per channel, what is wrong with its signal; empty where nothing is.
-        values: By measure name. NaN where a window is not full or the channel is faulty.
+        values: By measure name. NaN where a window is not full, or holds a fault that blinds it.
         baselines: By measure name, for the measures that a rule holds against a baseline.
         thresholds: By measure name, the value past which its first condition holds.
         pairs: By measure name, channel-by-channel matrices.

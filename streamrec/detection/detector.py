@@ -101,6 +101,8 @@ class Detector:
         """What there is to add to ``state``, in words."""
         if bad := self._bad.channels:
             return f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}"
+        if not self._config.rules:
+            return "the config has no rule, so no seizure alert can be raised"
         if self._decider.watching:
             return ""
         return "waiting for sound signal" if self._has_watched else "learning the baseline; not watching yet"

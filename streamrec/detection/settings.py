@@ -1,5 +1,6 @@
 """The detection config: its tables, and loading it from a preset or a file."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -20,6 +21,8 @@ from streamrec.detection.features import KINDS, feature_class
 from streamrec.detection.features.base import Band, FeatureSettings
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.errors import InputError, suggest
+
+log = logging.getLogger(__name__)
 
 CONFIG_VERSION = 1
 
@@ -157,7 +160,13 @@ def load_config(config: ConfigLike = "scalp", *, sensitivity: float | None = Non
         origin, table = str(config), _resolve(read_toml(path), path.parent, str(config), (path.resolve(),))
     if sensitivity is not None:
         table["sensitivity"] = sensitivity
-    return validate(Config, table, origin)
+    loaded = validate(Config, table, origin)
+    if isinstance(config, str | Path) and not loaded.rules:
+        log.warning(
+            '%s has no rule, so it raises no seizure alert. For the usual ones, add extends = "scalp".',
+            origin,
+        )
+    return loaded
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -26,6 +26,11 @@ def test_a_file_changes_only_what_it_names(tmp_path):
     assert config.measures == scalp.measures
 
 
+def test_a_file_without_rules_says_so(tmp_path, caplog):
+    assert not load(tmp_path, '[measures.length]\nkind = "line_length"\n').rules
+    assert 'add extends = "scalp"' in caplog.text
+
+
 def test_a_measure_can_be_added_to_a_preset(tmp_path):
     config = load(tmp_path, 'extends = "scalp"\n[measures.length]\nkind = "line_length"\n')
     assert config.outputs() == (*load_config("scalp").outputs(), "length")
