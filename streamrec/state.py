@@ -18,7 +18,10 @@ _CURE = "Set STREAMREC_STATE_DIR to a folder that you can write to."
 def state_folder() -> Path:
     """``$STREAMREC_STATE_DIR``, or the user's state folder. It is made, for this user alone, if absent."""
     folder = Path(os.environ.get("STREAMREC_STATE_DIR") or user_state_path("streamrec", appauthor=False))
-    return _made(folder.expanduser())
+    try:
+        return _made(folder.expanduser())
+    except RuntimeError:
+        raise InputError(f"Cannot find the home folder in {folder}. {_CURE}") from None
 
 
 def state_subfolder(*names: str) -> Path:

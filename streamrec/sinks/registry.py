@@ -1,5 +1,6 @@
 """Sinks by address."""
 
+import os
 from importlib import import_module
 from pathlib import Path
 
@@ -33,4 +34,4 @@ def open_sink(uri: str, *, monitor: str) -> Sink:
             "A sink is a file that ends in .jsonl, or an address that begins with mqtt://, mqtts://, "
             "lsl://, http:// or https://."
         )
-    return JsonLinesSink(Path(uri).expanduser())
+    return JsonLinesSink(Path(os.path.expanduser(uri)))  # noqa: PTH111 (pathlib raises for an unknown user)

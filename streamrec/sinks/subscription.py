@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import time
 from collections.abc import Sequence
 from typing import NoReturn
@@ -30,6 +31,7 @@ STALE_S = 10.0
 _RETRY_S = 0.3
 _REFUSED_RETRY_S = 5.0
 _MAX_WAITING_BYTES = 2**26
+_DIGITS = re.compile(r"\d+")
 
 
 class Subscription:
@@ -140,12 +142,21 @@ class Subscription:
             del self._heard[next(iter(self._heard))]
         if not status.online and status.problems and (before is None or before.online):
             self._log.warning(status.monitor, "Lost monitor %s: %s.", status.monitor, status.problems[0])
+        if status.online:
+            self._tell_new_problems(status, before)
         if before and not status.online and not status.streams:
             # A last will names no streams, and the viewer should see which ones went unwatched.
             status = status.model_copy(update={"streams": before.streams})
         self._heard[status.monitor] = (status, time.monotonic())
         for sink in self._sinks:
             await sink.status(status)
+
+    def _tell_new_problems(self, status: MonitorStatus, before: MonitorStatus | None) -> None:
+        # A count that grows is no new problem.
+        known = {_DIGITS.sub("", problem) for problem in before.problems} if before else set()
+        for problem in status.problems:
+            if (gist := _DIGITS.sub("", problem)) not in known:
+                self._log.warning(hash((status.monitor, gist)), "Monitor %s: %s", status.monitor, problem)
 
     async def _note_silence(self, reason: str, *, after_s: float) -> None:
         now = time.monotonic()

@@ -157,6 +157,14 @@ async def test_monitors_appear_together_and_one_whose_heartbeat_stops_is_reporte
         await until(lambda: kept.statuses["b"].problems == ("the broker is out of reach",))
 
 
+async def test_a_subscriber_says_once_what_is_wrong_with_a_monitor(mosquitto, subscriber, caplog):
+    async with subscriber(mosquitto.uri("ward")) as kept, client(mosquitto) as monitor:
+        for problems in (["disk: 9 alerts wait"], ["disk: 10 alerts wait", "hook: refused"], []):
+            await monitor.publish("ward/status/m", MonitorStatus(monitor="m", problems=problems).to_json())
+        await until(lambda: kept.statuses and not kept.statuses["m"].problems)
+    assert caplog.messages[1:] == ["Monitor m: disk: 9 alerts wait", "Monitor m: hook: refused"]
+
+
 async def test_a_subscriber_catches_up_and_repeats_nothing_after_a_restart(broker, subscriber):
     uri = broker.uri("ward")
     async with client(broker) as monitor:

@@ -1,15 +1,22 @@
 """The file and marker sinks, and the choice of a sink by its address."""
 
 import asyncio
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, closing
 
 import pylsl
 import pytest
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
+from streamrec.monitor.dispatch import Dispatcher
+from streamrec.monitor.journal import Journal
 from streamrec.sinks.registry import open_sink
+from streamrec.state import state_folder
 from streamrec.status import MonitorStatus
-from tests.live import an_alert, opened, unique
+from tests.live import an_alert, opened, unique, until
 
 
 async def test_a_file_gets_each_alert_at_once_even_after_a_torn_line(tmp_path):
@@ -23,20 +30,54 @@ async def test_a_file_gets_each_alert_at_once_even_after_a_torn_line(tmp_path):
     assert len(path.read_text().splitlines()) == 4
 
 
-async def test_alerts_wait_while_their_file_cannot_be_written(tmp_path):
+async def test_alerts_that_their_file_refused_are_written_by_the_next_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("streamrec.monitor.dispatch._DRAIN_S", 0.2)
     path = tmp_path / "new" / "alerts.jsonl"
-    async with opened(open_sink(str(path), monitor="m")) as sink:
+
+    @asynccontextmanager
+    async def monitor():
+        await (sink := open_sink(str(path), monitor="m")).open()
+        with closing(Journal(tmp_path / "journal.sqlite")) as journal:
+            yield (dispatcher := Dispatcher([sink], journal))
+            await dispatcher.close(MonitorStatus(monitor="m"))
+
+    alerts = [start := an_alert(1), start.end(2, message="")]
+    async with monitor() as dispatcher:
         path.unlink()
         path.mkdir()
-        for t in (1, 2):
-            await sink.alert(an_alert(t))
-        assert "cannot be written" in sink.problem
-        with pytest.raises(InputError, match="Cannot write alerts"):
-            await open_sink(str(path), monitor="m").open()
-        path.rmdir()
-        await sink.status(MonitorStatus(monitor="m"))
-        assert sink.problem == ""
-        assert [Alert.from_json(line).t for line in path.read_text().splitlines()] == [1, 2]
+        for alert in alerts:
+            dispatcher.alert(alert)
+        await until(lambda: dispatcher.problems(0) == [f"{path}: Is a directory."])
+        await until(lambda: not dispatcher._unsaved)
+    path.rmdir()
+    async with monitor():
+        await until(lambda: path.read_text().count("\n") == 2)
+    assert [Alert.from_json(line) for line in path.read_text().splitlines()] == alerts
+
+
+@pytest.mark.parametrize(("make", "reason"), [(os.mkdir, "Is a directory"), (os.mkfifo, "not an ordinary")])
+async def test_what_is_no_file_is_refused(tmp_path, make, reason):
+    make(path := tmp_path / "alerts.jsonl")
+    with pytest.raises(InputError, match=reason):
+        await open_sink(str(path), monitor="m").open()
+
+
+async def test_a_file_is_written_while_connections_hold_the_threads_of_the_loop(tmp_path):
+    loop, answered = asyncio.get_running_loop(), threading.Event()
+    loop.set_default_executor(ThreadPoolExecutor(1))
+    connecting = loop.run_in_executor(None, answered.wait, 30)
+    async with opened(open_sink(str(tmp_path / "a.jsonl"), monitor="m")) as sink:
+        await sink.alert(an_alert(1))
+    assert not connecting.done()
+    answered.set()
+    await connecting
+
+
+def test_the_home_folder_of_an_unknown_user_is_no_crash(monkeypatch):
+    assert open_sink("~no-such-user/a.jsonl", monitor="m").name == "~no-such-user/a.jsonl"
+    monkeypatch.setenv("STREAMREC_STATE_DIR", "~no-such-user/state")
+    with pytest.raises(InputError, match="Set STREAMREC_STATE_DIR"):
+        state_folder()
 
 
 async def test_markers_reach_an_ordinary_inlet():
