@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 _EARLY_S = 2.0
 _MAX_EARLY = 64
 _MAX_EARLY_BYTES = 2**23
+# How far from the expected index a block may lie, and still count as the same sender's.
+_SAME_COUNT_S = 2.0
 
 
 class MqttFeed:
@@ -44,6 +46,9 @@ class MqttFeed:
         self._description: Description | None = None
         self._layout: Layout | None = None
         self._early: deque[tuple[SentBlock, float]] = deque()
+        self._last: tuple[int, float] | None = None
+        self._doubted = False
+        self._misfits = 0
         self._log = SparseLog(log)
 
     def describe(self, payload: bytes) -> None:
@@ -54,11 +59,12 @@ class MqttFeed:
         try:
             description = decode_description(payload)
         except InputError as error:
-            # A sender's id tells whether later blocks still belong to the description that we hold.
-            if not (self._description and self._description.sender):
-                self._description = self._layout = None
+            # This may be noise, or a new device. A sender's id tells whether later blocks still belong to
+            # the description that we hold. Without one, only an unbroken count does.
+            self._doubted = not (self._description and self._description.sender)
             self._absent = self._refuse("malformed", f"Its description is refused. {error}")
             return
+        self._doubted = False
         if description != self._description:
             self._adopt(description)
         if self._layout:
@@ -74,7 +80,7 @@ class MqttFeed:
         except InputError as error:
             self._refuse("malformed", f"A block is refused. {error}")
             return
-        if self._belongs(block):
+        if self._belongs(block) and not (self._doubted and self._breaks_count(block, arrived)):
             self._take(block, arrived)
             return
         self._early.append((block, arrived))
@@ -87,7 +93,7 @@ class MqttFeed:
             self._refuse_stranger()
 
     def _adopt(self, description: Description) -> None:
-        self._description = description
+        self._description, self._last = description, None
         try:
             self._layout = lay_out(
                 self._name,
@@ -103,10 +109,22 @@ class MqttFeed:
             self._layout = None
             self._absent = self._refuse("malformed", f"Its description cannot be used. {error}")
         else:
-            self._log.info("layout", "%s: %s", self._name, self._layout.summary)
+            self._log.info(self._layout.summary, "%s: %s", self._name, self._layout.summary)
 
     def _belongs(self, block: SentBlock) -> bool:
         return bool(self._layout and self._description and block.sender in (0, self._description.sender))
+
+    def _breaks_count(self, block: SentBlock, arrived: float) -> bool:
+        """Whether ``block`` does not follow on. After two such in a row, the description is given up."""
+        assert self._description
+        if self._last and block.index:
+            end, at = self._last
+            if -_SAME_COUNT_S <= (block.index - end) / self._description.fs <= arrived - at + _SAME_COUNT_S:
+                return False
+        self._misfits += 1
+        if self._misfits > 1:
+            self._description = self._layout = None
+        return True
 
     def _take_early(self) -> None:
         while self._early:
@@ -125,15 +143,16 @@ class MqttFeed:
             self._refuse("malformed", f"A block is refused. Each sample must have {channels} values.")
             return
         self.problem = ""
+        self._last, self._misfits = (block.index + len(samples), arrived), 0
         self.backlog.put(
             self._layout.info, Block(block.index, self._layout.pick(samples), block.time, arrived)
         )
 
     def _refuse_stranger(self) -> None:
         reason = self._absent
-        if self._layout:
+        if self._layout and not self._doubted:
             reason = "Its description names another sender. Give each device a topic of its own."
-        self._refuse("undescribed_blocks", f"A block is refused. {reason}")
+        self._refuse("undescribed_blocks", f"Its blocks cannot be read. {reason}")
 
     def _refuse(self, counter: str, reason: str) -> str:
         self._counters[counter] += 1

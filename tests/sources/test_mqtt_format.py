@@ -191,9 +191,23 @@ def test_a_second_device_on_the_topic_is_not_mixed_in():
 
 
 def test_blocks_are_not_read_by_a_description_that_was_replaced_by_a_bad_one():
-    items, _, feed = feed_of(description(), description(version=2), json_block(0))
-    assert not any(isinstance(item, Block) for item in items)
+    before = [description(), json_block(600), description(version=2)]
+    items, _, feed = feed_of(*before, *map(json_block, (0, 1, 601)))
+    assert [item.index for item in items if isinstance(item, Block)] == [600]
     assert "Upgrade" in feed.problem
+
+
+def test_a_stream_whose_count_goes_on_outlasts_a_bad_description():
+    before = [description(), json_block(600), b'"labels" and other noise']
+    items, counters, feed = feed_of(*before, *map(json_block, (601, 10**9, 602, 5, 700)))
+    assert [item.index for item in items if isinstance(item, Block)] == [600, 601, 602, 700]
+    assert (counters["malformed"], feed.problem) == (1, "")
+
+
+def test_a_new_layout_is_logged_however_soon_it_comes(caplog):
+    caplog.set_level("INFO")
+    feed_of(description(sender=1), description(sender=2), description(fs=128))
+    assert [message[-7:] for message in caplog.messages] == ["256 Hz.", "128 Hz."]
 
 
 def test_other_signals_are_left_out_and_named(caplog):
