@@ -7,7 +7,7 @@ from typing import Any
 import pylsl
 
 from streamrec.alert import Alert
-from streamrec.sinks.lsl_outlet import new_outlet, outlet_name
+from streamrec.sinks.lsl_outlet import new_description, new_outlet, outlet_name
 from streamrec.sinks.sink import Sink
 
 # An inlet discards what it has not yet handed out when its outlet goes.
@@ -26,7 +26,7 @@ class LslMarkerSink(Sink):
 
     async def open(self) -> None:
         """Make the stream visible."""
-        info = pylsl.StreamInfo(self._stream, "Markers", 1, pylsl.IRREGULAR_RATE, "string", self._source_id)
+        info = new_description(self._stream, "Markers", 1, pylsl.IRREGULAR_RATE, "string", self._source_id)
         info.set_channel_labels(["alert"])
         self._outlet = await asyncio.to_thread(new_outlet, info, 360)
 

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 import pylsl
 
 from streamrec.errors import InputError
+from streamrec.sources.lsl_config import quiet_on_a_terminal
 
 
 def outlet_name(uri: str) -> str:
@@ -15,6 +16,12 @@ def outlet_name(uri: str) -> str:
     if not name or "?" in written or not name.isprintable():
         raise InputError("To send over LSL, give the new stream's name and no query, as in lsl://MyStream.")
     return name
+
+
+def new_description(name: str, kind: str, channels: int, fs: float, form: str, source_id: str) -> Any:
+    """What an outlet tells of itself."""
+    quiet_on_a_terminal()
+    return pylsl.StreamInfo(name, kind, channels, fs, form, source_id)
 
 
 def new_outlet(info: Any, buffer_s: int) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pylsl
 
-from streamrec.sinks.lsl_outlet import new_outlet, outlet_name
-from streamrec.sources.lsl_reader import REPLAY_VERSION, buffer_s
+from streamrec.sinks.lsl_outlet import new_description, new_outlet, outlet_name
+from streamrec.sources.lsl_reader import REPLAY_ID, REPLAY_VERSION, buffer_s
 from streamrec.sources.recording import Recording
 from streamrec.stream import Block
 
@@ -39,9 +39,7 @@ async def send_lsl(uri: str, recording: Recording, blocks: AsyncIterator[Block])
 
 def _describe(name: str, recording: Recording, origin: float) -> Any:
     labels, unit = recording.info.labels, recording.info.unit
-    info = pylsl.StreamInfo(
-        name, "EEG", len(labels), recording.info.fs, "float32", f"streamrec-replay-{name}"
-    )
+    info = new_description(name, "EEG", len(labels), recording.info.fs, "float32", REPLAY_ID + name)
     channels = info.desc().append_child("channels")
     for label in labels:
         channel = channels.append_child("channel")

@@ -90,7 +90,10 @@ class LslSource(Source):
             if not self._silent(ours, now):
                 self.problem = ""
                 return
-        if discovery.settled and self._choose(now):
+        if not discovery.settled:
+            self.problem = "Looking for the LSL stream."
+            return
+        if self._choose(now):
             return
         self.problem = self._why_silent(matching, visible)
         if not patient and not any(reader.running for reader in self._readers.values()):
@@ -152,7 +155,8 @@ class LslSource(Source):
         self._ours, self.problem = sending[0], ""
         self._ours.backlog.retell()
         assert self._ours.layout
-        self._log.info("layout", "%s: %s", self.name, self._ours.layout.summary)
+        summary = self._ours.layout.summary
+        self._log.info(summary, "%s: %s", self.name, summary)
         self._changed.set()
         return True
 
@@ -172,4 +176,6 @@ class LslSource(Source):
             return "The LSL outlet is found, and the connection is being made."
         if flaw := next((outlet.flaw for outlet in matching if outlet.flaw), ""):
             return f"The LSL stream cannot be used. {flaw}"
+        if self._ours and self._ours.failure:
+            return f"{self._ours.failure} Start its sender again."
         return nothing_matches(self.query, visible)

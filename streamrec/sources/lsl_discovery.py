@@ -1,5 +1,7 @@
 """Which LSL streams are in reach, and which of them an ``lsl://`` address means."""
 
+import os
+import re
 import time
 import weakref
 from collections.abc import Iterable, Mapping
@@ -11,6 +13,7 @@ import pylsl
 
 from streamrec.errors import InputError, suggest
 from streamrec.sources.limits import check_shape
+from streamrec.sources.lsl_config import quiet_on_a_terminal
 
 PEER_HINT = (
     "If the device is on another subnet, or this is a container, name its host in lsl_api.cfg: "
@@ -81,7 +84,9 @@ class Query:
 
 def parse_query(uri: str) -> Query:
     """Read ``lsl://NAME``, ``lsl://NAME?FIELD=VALUE&...`` or ``lsl://?FIELD=VALUE&...``."""
-    name, _, query = uri.partition("://")[2].partition("?")
+    # A terminal in a legacy code page gives the bytes that a sender there gives.
+    written = text_of(os.fsencode(uri).decode) if re.search("[\udc80-\udcff]", uri) else uri
+    name, _, query = written.partition("://")[2].partition("?")
     fields = {"name": unquote(name)} if name else {}
     for key, value in parse_qsl(query.replace("+", "%2B"), keep_blank_values=True):
         if key not in _FIELDS:
@@ -98,6 +103,7 @@ class Discovery:
     _shared: "weakref.ref[Discovery] | None" = None
 
     def __init__(self) -> None:
+        quiet_on_a_terminal()
         self._resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)
         self._began = time.monotonic()
         self._outlets: list[Outlet] = []

@@ -22,6 +22,7 @@ from streamrec.sources.lsl_timing import ReplayCounter, SampleCounter
 from streamrec.stream import Block
 
 REPLAY_VERSION = 1
+REPLAY_ID = "streamrec-replay-"
 SILENT_S = 2.0
 
 _OPEN_S = 2.0
@@ -30,6 +31,8 @@ _GATHER_S = 0.001
 _PERIOD_S = 0.008
 _PULL_VALUES = 2**15
 _BUFFER_VALUES = 2**25
+# What an outlet keeps by default. An inlet takes the memory for its whole buffer at once.
+_DEVICE_BUFFER_S = 360
 
 
 def buffer_s(fs: float, channels: int) -> int:
@@ -113,10 +116,11 @@ class Reader:
 
     def _read(self) -> bool:
         outlet = self.outlet
+        held_s = buffer_s(outlet.fs, outlet.channels)
+        if not outlet.source_id.startswith(REPLAY_ID):
+            held_s = min(held_s, _DEVICE_BUFFER_S)
         # With recovery, liblsl would hide a dead outlet and move on to any twin: another patient.
-        inlet = pylsl.StreamInlet(
-            outlet.handle, max_buflen=buffer_s(outlet.fs, outlet.channels), recover=False, as_numpy=True
-        )
+        inlet = pylsl.StreamInlet(outlet.handle, max_buflen=held_s, recover=False, as_numpy=True)
         if self.layout is None:
             self._describe(inlet.info(_OPEN_S))
         assert self.layout

@@ -145,7 +145,7 @@ async def test_a_dead_outlet_is_noticed_and_its_successor_is_another_device():
     async with taking(open_live(f"lsl://{(name := unique())}")) as taken:
         async with device(name, tag=1):
             await until(lambda: taken.blocks)
-        await until(lambda: any("has gone" in loss for loss in taken.losses))
+        await until(lambda: any("has gone. Start its sender" in loss for loss in taken.losses))
         async with device(name, tag=2) as successor:
             await until(lambda: tags(taken) == [1, 2])
     assert taken.infos[0].device != taken.infos[-1].device == successor.uid
@@ -214,6 +214,16 @@ async def test_a_found_stream_goes_on_when_its_program_restarts_with_a_new_id():
 def test_a_bad_address_is_refused(uri, reason):
     with pytest.raises(InputError, match=reason):
         open_live(uri)
+
+
+def test_an_address_in_a_legacy_code_page_is_read_as_such_a_name_is():
+    assert str(parse_query("lsl://K\udce4fig")) == "lsl://K%C3%A4fig"
+
+
+async def test_nothing_is_called_absent_before_the_network_has_had_time_to_answer(monkeypatch):
+    monkeypatch.setattr(Discovery, "settled", False)
+    async with taking(source := open_live(f"lsl://{unique()}")):
+        assert await until(lambda: source.problem) == "Looking for the LSL stream."
 
 
 def test_an_address_survives_being_printed():
