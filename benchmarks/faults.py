@@ -47,14 +47,18 @@ class Device:
 
     def start(self) -> None:
         """Run the sender anew."""
-        command = [sys.executable, "-m", "benchmarks.faulty_sender", self.name]
+        command = [sys.executable, "-X", "faulthandler", "-m", "benchmarks.faulty_sender", self.name]
         command += ["--port", str(self.port)] if self.port else []
         with (self._folder / "senders.log").open("ab") as log:
             env = environment(self._folder)
             self._process = subprocess.Popen(command, 0, stdin=subprocess.PIPE, stderr=log, cwd=ROOT, env=env)
 
     def tell(self, order: str) -> None:
-        """Pass on one order."""
+        """Pass on one order. A sender that has died by itself is one more fault, and is started again."""
+        if (status := self._process.poll()) is not None:
+            print(f"The sender {self.name} died by itself, with status {status}.", file=sys.stderr)
+            self.kill()
+            self.start()
         assert self._process.stdin
         self._process.stdin.write(f"{order}\n".encode())
 
