@@ -20,7 +20,7 @@ class _Quantiles:
             (series, RollingQuantile(float(quantiles[series]), size))
             for series in np.flatnonzero(wanted).tolist()
         ]
-        self._latest = [np.nan] * len(wanted)
+        self._latest: list[float | None] = [np.nan] * len(wanted)
         self.values = np.array(self._latest)
 
     def update(self, values: list[float]) -> None:
@@ -77,7 +77,8 @@ class Baseline:
 
     def spread(self) -> Floats:
         """A robust standard deviation."""
-        return (self._quartiles[1].values - self._quartiles[0].values) / _QUARTILES_PER_SD
+        quartile_range: Floats = self._quartiles[1].values - self._quartiles[0].values
+        return quartile_range / _QUARTILES_PER_SD
 
     def update(self, values: Floats, *, in_seizure: bool) -> None:
         """Take one step's values, NaN where there is nothing to learn."""

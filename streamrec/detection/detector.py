@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from math import isfinite
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ class Detector:
         start_time: datetime | None = None,
         run: str = "",
     ) -> None:
-        if not (isinstance(fs, Real) and isfinite(fs) and fs > 0):
+        if not (isinstance(fs, int | float | np.number) and isfinite(fs) and fs > 0):
             raise InputError(f"fs is a positive rate in hertz, not {fs!r}.")
         self._config = load_config(config)
         self._info = StreamInfo(name, float(fs), _labels(channels))
@@ -118,7 +117,7 @@ class Detector:
             time: The Unix time of the first of them.
         """
         block = self._as_block(samples)
-        if index is not None and not (isinstance(index, Integral) and index >= 0):
+        if index is not None and not (isinstance(index, int | np.integer) and index >= 0):
             raise InputError(f"index counts samples from 0, and cannot be {index!r}.")
         expected = self._measurer.index
         readings = self._measurer.update(block, None if index is None else int(index))
@@ -183,7 +182,7 @@ class Detector:
 
 
 def _labels(channels: int | Sequence[str]) -> tuple[str, ...]:
-    if isinstance(channels, Integral):
+    if isinstance(channels, int | np.integer):
         labels = tuple(f"ch{number + 1}" for number in range(channels))
     elif isinstance(channels, str):
         labels = (channels,)

@@ -35,7 +35,8 @@ class Resampler:
             self._past[:] = samples[0]
         joined = np.concatenate([self._past, samples])
         first, self._taken = self._taken, self._taken + len(samples)
-        positions = np.arange(self._given, ceil(self._taken / self._step) + 1) * self._step
+        numbers = np.arange(self._given, ceil(self._taken / self._step) + 1, dtype=np.float64)
+        positions: Floats = numbers * self._step
         positions = positions[positions < self._taken] - first
         self._given += len(positions)
         self._past = joined[len(samples) :].copy()
