@@ -1,5 +1,6 @@
 """Checks of the arguments that the measures share."""
 
+import warnings
 from collections.abc import Collection
 from math import inf
 from numbers import Real
@@ -11,9 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamrec.errors import InputError, suggest
 
+# More columns than this, and than rows, are more likely time than channels.
+_USUAL_COLUMNS = 256
+
 
 def as_series(
-    x: ArrayLike, name: str = "x", *, multivariate: bool = False, finite: bool = True
+    x: ArrayLike, name: str = "x", *, multivariate: bool = False, finite: bool = True, largest: float = inf
 ) -> NDArray[np.float64]:
     """``x`` as a writable, C-contiguous float64 array, which may share memory with ``x``.
 
@@ -22,6 +26,7 @@ def as_series(
         name: What the error calls it.
         multivariate: Whether samples by channels is accepted beside one series. The shape is kept.
         finite: Whether NaN and infinity are refused.
+        largest: The magnitude beyond which the caller's arithmetic would overflow.
     """
     try:
         if np.iscomplexobj(x):
@@ -33,13 +38,28 @@ def as_series(
         raise InputError(f"{name} must be an array of real numbers ({error}).") from None
     if series.ndim != 1 and not (multivariate and series.ndim == 2 and series.shape[1]):
         wanted = "one series, or samples by channels" if multivariate else "one series (one channel)"
-        raise InputError(f"{name} must be {wanted}, but its shape is {series.shape}.")
+        cure = ""
+        if series.ndim == 2 and series.size:
+            cure = f" Pick one, such as {name}{'[0]' if series.shape[1] > len(series) else '[:, 0]'}."
+        raise InputError(f"{name} must be {wanted}, but its shape is {series.shape}.{cure}")
     if finite and not np.isfinite(series).all():
         first = np.argwhere(~np.isfinite(series))[0, 0]
         raise InputError(
             f"{name} holds NaN or infinity, first at sample {first}. Cut those samples out or fill them."
         )
+    if largest < inf and max(series.max(initial=0), -series.min(initial=0)) > largest:
+        raise InputError(f"{name} holds values beyond {largest:g}, which would overflow. Scale it down.")
     return series
+
+
+def warn_if_transposed(series: NDArray[np.float64], name: str = "x", *, stacklevel: int = 3) -> None:
+    """Point out an array that seems to be channels by samples, as mne gives it."""
+    if series.ndim == 2 and series.shape[1] > max(len(series), _USUAL_COLUMNS):
+        warnings.warn(
+            f"{name} is taken as {len(series)} samples of {series.shape[1]} channels. "
+            f"If time runs along its rows, pass {name}.T.",
+            stacklevel=stacklevel,
+        )
 
 
 def _is_number(value: Any) -> bool:

@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamrec.errors import InputError
-from streamrec.measures.checks import as_series, positive_int
+from streamrec.measures.checks import as_series, positive_int, warn_if_transposed
+
+MAX_VALUES = 250_000_000  # 2 GB.
 
 
 def state_count(samples: int, dim: int, delay: int, *, minimum: int = 1, name: str = "x") -> int:
@@ -18,7 +20,7 @@ def state_count(samples: int, dim: int, delay: int, *, minimum: int = 1, name: s
     return samples - span
 
 
-def delay_embed(x: ArrayLike, dim: int, delay: int) -> NDArray[np.float64]:
+def delay_embed(x: ArrayLike, *, dim: int, delay: int) -> NDArray[np.float64]:
     """The state vectors ``(x[t], x[t + delay], ..., x[t + (dim - 1) * delay])``, one a row.
 
     Args:
@@ -26,11 +28,18 @@ def delay_embed(x: ArrayLike, dim: int, delay: int) -> NDArray[np.float64]:
         dim: The embedding dimension.
         delay: In samples.
 
-    >>> delay_embed([1, 2, 3, 4], 2, 2)
+    >>> delay_embed([1, 2, 3, 4], dim=2, delay=2)
     array([[1., 3.],
            [2., 4.]])
     """
     series = as_series(x, multivariate=True)
     dim, delay = positive_int(dim, "dim"), positive_int(delay, "delay")
     count = state_count(len(series), dim, delay)
+    columns = dim * (series.size // len(series))
+    if count * columns > MAX_VALUES:
+        raise InputError(
+            f"{count:,} states of {columns:,} dimensions are over the limit of {MAX_VALUES:,} values. "
+            "Take a shorter stretch, or lower dim."
+        )
+    warn_if_transposed(series)
     return np.column_stack([series[k * delay : k * delay + count] for k in range(dim)])

@@ -75,7 +75,7 @@ def false_neighbours(x: ArrayLike, *, dim: int, delay: int) -> float:
     series = _standardised(x)
     dim, delay = whole_number(dim, "dim", minimum=1, maximum=_LARGEST_DIM), positive_int(delay, "delay")
     count = state_count(len(series), dim + 1, delay, minimum=2 * delay + 2)
-    states = delay_embed(series, dim + 1, delay)
+    states = delay_embed(series, dim=dim + 1, delay=delay)
     distinct = np.unique(states.round(6), axis=0)
     # A series that repeats exactly would have only its own copies as neighbours, in any dimension.
     states, apart = (distinct, 0) if 1 < len(distinct) <= count // 2 else (states, delay)

@@ -33,6 +33,8 @@ DEFAULT_MAX_LAG = 10
 # One running sum cannot be vectorised without reordering it, so the kernels keep this many side by side.
 _LANES = 256
 _CACHED_VALUES = 2**17
+# Sums of fourth powers must stay within the range of a float.
+_LARGEST_SAMPLE = 1e70
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def linear_measures(x: ArrayLike, *, max_lag: int = DEFAULT_MAX_LAG) -> LinearMe
     >>> linear_measures([1, -1] * 50)
     LinearMeasures(variance=1.0, skewness=0.0, kurtosis=-2.0, acf=1.0)
     """
-    series, max_lag = as_series(x), positive_int(max_lag, "max_lag")
+    series, max_lag = as_series(x, largest=_LARGEST_SAMPLE), positive_int(max_lag, "max_lag")
     if len(series) <= max_lag:
         raise InputError(
             f"x is too short: max_lag {max_lag} needs more samples than that, and it has {len(series)}. "
@@ -78,7 +80,7 @@ def relative_power(x: ArrayLike, *, fs: float) -> dict[str, float | None]:
     >>> round(shares["alpha"], 3), round(shares["beta"], 3), shares["f2"]
     (1.0, 0.0, None)
     """
-    series = as_series(x)
+    series = as_series(x, largest=_LARGEST_SAMPLE)
     shares = band_shares(series[:, None], band_bins(len(series), positive_number(fs, "fs")))
     return {name: float(shares[name][0]) if name in shares else None for name in BANDS}
 

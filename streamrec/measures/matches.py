@@ -14,6 +14,7 @@ from math import factorial, log
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.measures.instructions import popcount
 from streamrec.measures.jit import kernel
 from streamrec.measures.ordinal import Patterns
 from streamrec.reading import Floats
@@ -68,15 +69,6 @@ def _n_log_n(most: int) -> Floats:
     n = np.arange(most + 1.0)
     table: Floats = n * np.log(np.maximum(n, 1))
     return table
-
-
-@kernel
-def _popcount(word: np.uint64) -> np.uint64:
-    """LLVM knows this idiom, and emits the processor's own instruction or its vector form."""
-    word -= (word >> _ONE) & np.uint64(0x5555555555555555)
-    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
 
 
 @kernel
@@ -142,7 +134,7 @@ def _count(
                 agree = ~np.uint64(0)
                 for plane in range(len(planes)):
                     agree &= own[plane, i, 0] ^ partners[plane, offset + k]
-                counts[row + k] += _popcount(agree)
+                counts[row + k] += popcount(agree)
             row += length
 
 

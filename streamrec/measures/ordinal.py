@@ -9,7 +9,7 @@ from math import factorial, log
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamrec.measures.checks import as_series, positive_int, whole_number
+from streamrec.measures.checks import as_series, positive_int, warn_if_transposed, whole_number
 from streamrec.measures.embedding import state_count
 from streamrec.measures.jit import kernel
 from streamrec.reading import Floats
@@ -53,6 +53,7 @@ def ordinal_patterns(x: ArrayLike, *, dim: int = 3, delay: int = 1) -> NDArray[n
     series = as_series(x, multivariate=True)
     dim, delay = checked_embedding(dim, delay)
     count = state_count(len(series), dim, delay)
+    warn_if_transposed(series)
     patterns = encode(series.reshape(len(series), -1), dim, delay)
     return patterns.reshape(count, *series.shape[1:]).astype(np.int64)
 

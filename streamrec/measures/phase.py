@@ -26,7 +26,7 @@ def ordinal_phase(x: ArrayLike, *, delay: int = 1) -> Floats:
     >>> np.degrees(ordinal_phase([0, 1, 2, 1, 0])).round()
     array([ 90., 180., -90.])
     """
-    first, middle, last = delay_embed(as_series(x), 3, delay).T
+    first, middle, last = delay_embed(as_series(x), dim=3, delay=delay).T
     phase: Floats = np.arctan2(sqrt(3) * (last - first), last - 2 * middle + first)
     return phase
 

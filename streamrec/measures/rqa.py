@@ -6,8 +6,7 @@ from math import isnan
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamrec.errors import InputError
-from streamrec.measures.checks import as_series
+from streamrec.measures.checks import as_series, warn_if_transposed
 from streamrec.measures.recurrence_band import LARGEST
 from streamrec.measures.recurrence_engine import MAX_STATES, Engine, Options, check_options
 
@@ -162,14 +161,13 @@ def result_of(engine: Engine) -> RQAResult:
 
 
 def _engine_on(x: ArrayLike, options: Options, limit: int = MAX_STATES) -> Engine:
-    series = as_series(x, multivariate=True)
+    series = as_series(x, multivariate=True, largest=LARGEST)
     columns = series if series.ndim == 2 else series[:, None]
     samples, variables = columns.shape
     options.states(
         samples, "x" if variables == 1 else f"x ({samples} by {variables}, time down)", limit=limit
     )
-    if max(columns.max(), -columns.min()) > LARGEST:
-        raise InputError(f"x holds values beyond {LARGEST:g}, whose distances overflow. Scale it down.")
+    warn_if_transposed(series, stacklevel=4)
     engine = Engine(options, samples, variables=variables)
     engine.advance(columns)
     return engine

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from streamrec.errors import InputError
-from streamrec.measures.checks import as_series, positive_int
+from streamrec.measures.checks import as_series, positive_int, warn_if_transposed
 from streamrec.measures.recurrence_engine import Engine, check_options
 from streamrec.measures.rqa import RQAResult, result_of
 from streamrec.ring import RingBuffer
@@ -55,6 +55,8 @@ class SlidingRQA:
         series = as_series(chunk, "chunk", multivariate=True, finite=False)
         if not len(series):
             return []
+        if self._started is None:
+            warn_if_transposed(series, "chunk")
         samples = series if series.ndim == 2 else series[:, None]
         ring, engine = self._memory_for(samples.shape[1])
         results = []

@@ -91,13 +91,11 @@ def recurrence_structure(
     >>> found.symbols[np.searchsorted(found.times, [5, 15, 25, 35])]
     array([1, 2, 1, 2])
     """
-    series = as_series(x)
+    series = as_series(x, largest=_LARGEST_SAMPLE)
     fs, resolution = positive_number(fs, "fs"), positive_number(resolution, "resolution")
     one_of(embedding, "embedding", get_args(Embedding))
     one_of(utility, "utility", get_args(Utility))
     hop = None if hop is None else positive_int(hop, "hop")
-    if max(series.max(initial=0), -series.min(initial=0)) > _LARGEST_SAMPLE:
-        raise InputError(f"x has values beyond {_LARGEST_SAMPLE:g}. Scale it down.")
 
     if embedding == "delay":
         hop, frequencies = hop or 1, None

@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from streamrec import InputError
+from streamrec import (
+    InputError,
+    SlidingRQA,
+    delay_embed,
+    linear_measures,
+    ordinal_patterns,
+    relative_power,
+    rqa,
+)
 from streamrec.measures.checks import as_series, finite_number, one_of, positive_int, positive_number
 
 
@@ -14,7 +22,8 @@ from streamrec.measures.checks import as_series, finite_number, one_of, positive
         (iter([1, 2]), "real numbers"),
         (3.0, "shape"),
         (None, "shape"),
-        (np.zeros((4, 2)), "one channel"),
+        (np.zeros((4, 2)), r"one channel.*x\[:, 0\]"),
+        (np.zeros((2, 4)), r"one channel.*x\[0\]"),
         ([0, 1, np.inf], "first at sample 2"),
         (np.ma.masked_equal([4, 5, 6], 5), "first at sample 1"),
     ],
@@ -58,3 +67,26 @@ def test_zero_is_not_positive():
 def test_a_wrong_choice_lists_the_right_ones():
     with pytest.raises(InputError, match="Choose from: a, b"):
         one_of(None, "norm", ("a", "b"))
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        rqa,
+        ordinal_patterns,
+        lambda x: delay_embed(x, dim=2, delay=1),
+        lambda x: SlidingRQA(window=9, hop=9).update(x),
+    ],
+)
+def test_channels_by_samples_is_pointed_out(measure):
+    x = np.random.default_rng(0).normal(size=(4, 300))
+    with pytest.warns(UserWarning, match=r"4 samples of 300 channels.*\.T") as caught:
+        measure(x)
+    assert caught[0].filename == __file__
+    measure(x.T)
+
+
+@pytest.mark.parametrize("measure", [linear_measures, lambda x: relative_power(x, fs=50)])
+def test_values_that_would_overflow_are_refused(measure):
+    with pytest.raises(InputError, match="Scale it down"):
+        measure(np.arange(100) * -1e90)

@@ -31,7 +31,7 @@ def test_noise_never_unfolds():
 
 def test_false_neighbours_equal_a_search_of_the_whole_matrix():
     x, dim, delay = np.convolve(NOISE[:400], np.ones(5)), 2, 3
-    states = delay_embed(x, dim + 1, delay)
+    states = delay_embed(x, dim=dim + 1, delay=delay)
     distances = cdist(states[:, :dim], states[:, :dim])
     rows, columns = np.indices(distances.shape)
     distances[abs(rows - columns) <= delay] = np.inf

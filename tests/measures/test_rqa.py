@@ -107,7 +107,7 @@ def test_gain_changes_only_the_threshold(gain, norm):
 
 def test_embedding_beforehand_gives_the_same():
     x = NOISE[:400].reshape(200, 2)
-    assert rqa(delay_embed(x, 3, 4)) == rqa(x, dim=3, delay=4)
+    assert rqa(delay_embed(x, dim=3, delay=4)) == rqa(x, dim=3, delay=4)
 
 
 def test_any_array_like_will_do_and_is_left_alone():

@@ -35,7 +35,7 @@ def test_the_scalogram_equals_a_convolution_with_the_wavelet():
 
 def test_delay_states_and_their_times():
     found = recurrence_structure(NOISE, fs=10, embedding="delay", dim=3, delay=5, hop=4)
-    np.testing.assert_array_equal(found.states, delay_embed(NOISE, 3, 5)[::4])
+    np.testing.assert_array_equal(found.states, delay_embed(NOISE, dim=3, delay=5)[::4])
     assert (found.dim, found.delay, found.frequencies) == (3, 5, None)
     assert found.times[:2] == pytest.approx([0.5, 0.9])
 
