@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 def analyze(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Recordings, folders of them, or sim://SCENARIO.")
+        list[str], typer.Argument(metavar="FILE", help="Recordings, folders of them, or sim://SCENARIO.")
     ],
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the results.")],
     features: Annotated[bool, typer.Option("--features", help="Also write every measure over time.")] = False,

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 def calibrate(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="One subject's recordings, or folders of them.")
+        list[str], typer.Argument(metavar="FILE", help="One subject's recordings, or folders of them.")
     ],
     false_alarms: Annotated[
         float, typer.Option(metavar="PER_DAY", help="The most false alarms a day that you will accept.")
@@ -27,7 +27,7 @@ def calibrate(
     ] = None,
     events: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="An events file with the seizures, as the dashboard exports it."),
+        typer.Option(metavar="FILE", help="An events file of seizures, added to the recordings' labels."),
     ] = None,
     config: ConfigOption = "scalp",
     channels: ChannelsOption = None,

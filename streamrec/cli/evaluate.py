@@ -27,7 +27,7 @@ _LABEL_THEM = "Put a STEM_events.tsv beside each, or pass --assume-seizure-free.
 
 def evaluate(
     folders: Annotated[
-        list[str], typer.Argument(metavar="DIR...", help="Folders of labelled recordings, or single ones.")
+        list[str], typer.Argument(metavar="DIR", help="Folders of labelled recordings, or single ones.")
     ],
     config: ConfigOption = "scalp",
     sensitivity: SensitivityOption = None,
@@ -45,6 +45,10 @@ def evaluate(
     assume_seizure_free: Annotated[
         bool, typer.Option("--assume-seizure-free", help="Score recordings without labels as seizure-free.")
     ] = False,
+    cache: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the detections here, so that a rerun skips finished files."),
+    ] = None,
     channels: ChannelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
@@ -64,6 +68,7 @@ def evaluate(
     from streamrec.evaluation.results_text import results_text
     from streamrec.evaluation.scoring import timescoring
     from streamrec.evaluation.sweep import Sweep, ladder
+    from streamrec.evaluation.whole_files import check_writable
 
     if not LEAD_S < horizon < math.inf:
         raise InputError(f"--horizon is a number of seconds above {LEAD_S:g}, not {horizon:g}.")
@@ -72,9 +77,15 @@ def evaluate(
     items, reader = find_inputs(folders), Reader(channel_list(channels), fs, unit)
     if curve:
         check_figure(curve)
+    if cache:
+        cache = cache.expanduser().absolute()
+        check_writable(cache / "detections")
     tried = ladder(loaded.sensitivity, octaves=1.5 if curve else 0, steps=4)
     table = loaded.to_table()
-    tasks = [Sweep(item, table, reader, tried, assume_seizure_free=assume_seizure_free) for item in items]
+    tasks = [
+        Sweep(item, table, reader, tried, assume_seizure_free=assume_seizure_free, cache=cache)
+        for item in items
+    ]
     outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=log_remarks)
 
     found = results(items, outcomes, loaded, horizon_s=horizon, after_onset=after_onset)

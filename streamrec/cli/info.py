@@ -23,12 +23,14 @@ def info(
 ) -> None:
     """Show what would be analysed in a recording, and what is skipped and why."""
     from streamrec.sources.files import open_recording
+    from streamrec.sources.files.left_out import left_out
 
-    facts = _facts(open_recording(file, channels=channel_list(channels), fs=fs, unit=unit))
+    recording = open_recording(file, channels=channel_list(channels), fs=fs, unit=unit)
+    facts = _facts(recording)
     if as_json:
         print(json.dumps(facts))
         return
-    for heading, text in _lines(facts):
+    for heading, text in _lines(facts, left_out(recording.skipped)):
         print(f"{heading:<12}{printable(text)}")
 
 
@@ -51,10 +53,7 @@ def _facts(recording: "Recording") -> dict[str, Any]:
     }
 
 
-def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    by_reason: dict[str, list[str]] = {}
-    for channel in facts["skipped"]:
-        by_reason.setdefault(channel["reason"], []).append(channel["label"])
+def _lines(facts: dict[str, Any], skipped: list[str]) -> list[tuple[str, str]]:
     start = facts["start_time"]
     return [
         ("name", facts["name"]),
@@ -64,6 +63,6 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("unit", facts["unit"] or "unknown"),
         ("start", f"{start} (the file's clock, taken as UTC)" if start else "unknown"),
         ("annotations", str(facts["annotations"])),
-        *(("skipped", f"{', '.join(labels)} ({reason})") for reason, labels in by_reason.items()),
+        *(("skipped", phrase) for phrase in skipped),
         *(("note", note) for note in facts["notes"]),
     ]

@@ -1,6 +1,5 @@
 """The offline analysis of one recording."""
 
-import hashlib
 import json
 import tempfile
 from collections import Counter
@@ -10,6 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from streamrec.alert import Alert
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, load_config
@@ -17,10 +18,10 @@ from streamrec.errors import InputError
 from streamrec.evaluation.episodes import episodes_of
 from streamrec.evaluation.events_file import format_events
 from streamrec.evaluation.features_file import FeaturesWriter
-from streamrec.evaluation.inputs import Reader, remarks
+from streamrec.evaluation.inputs import Reader, remarks, unwatched
 from streamrec.evaluation.labels import find_labels
 from streamrec.evaluation.reading_log import ReadingLog
-from streamrec.evaluation.stamp import Stamp, digest_of, read_stamp, stamp_path
+from streamrec.evaluation.stamp import Stamp, digest_of, key_of, read_stamp, stamp_path
 from streamrec.evaluation.tasks import Progress, Task, pieces
 from streamrec.evaluation.whole_files import drafts, publish
 from streamrec.reading import Reading
@@ -55,8 +56,8 @@ class Analysis(Task[Analysed]):
         recording = self.reader.open(self.item) if self.render or not self._exists() else None
         labels, doubts = self._labels(recording) if recording and self.render else (None, [])
         content, changes = self.item.signature()
-        key = _digest([__version__, self.config, asdict(self.reader), content, changes])
-        labels_key = _digest([asdict(label) for label in labels] if labels is not None else None)
+        key = key_of([__version__, self.config, asdict(self.reader), content, changes])
+        labels_key = key_of([asdict(label) for label in labels] if labels is not None else None)
         earlier = read_stamp(self.base)
         paths = self._paths(earlier, doubts)
         valid = _still_valid(earlier, self.base.parent, key, labels_key if self.render else None)
@@ -129,7 +130,8 @@ class Analysis(Task[Analysed]):
             watched = False
             for block in pieces(recording, progress):
                 alerts += detector.update(block.samples, index=block.index, time=block.time)
-                watched |= detector.state != "warming_up"
+                if not watched and detector.state != "warming_up":
+                    watched = any(map(_has_evidence, detector.readings))
                 for keeper in keepers:
                     for reading in detector.readings:
                         keeper.append(reading)
@@ -140,17 +142,13 @@ class Analysis(Task[Analysed]):
         events = format_events(episodes_of(alerts, "ictal"), recording.duration_s, info.start_time)
         (folder / "events.tsv").write_bytes(events.encode())
         (folder / "alerts.jsonl").write_bytes("".join(f"{alert.to_json()}\n" for alert in alerts).encode())
-        told = remarks(recording)
-        if not watched:
-            told.append(
-                f"Its {recording.duration_s:.0f} s ended while the detector was still warming up, "
-                "so no seizure could have been found."
-            )
-        return alerts, told
+        return alerts, remarks(recording) + [unwatched(recording)] * (not watched)
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+def _has_evidence(reading: Reading) -> bool:
+    """Whether any channel has a value that a rule could hold against its baseline, or else its threshold."""
+    against = reading.baselines or reading.thresholds
+    return any(np.isfinite(reading.values[name] + values).any() for name, values in against.items())
 
 
 def _names(stamp: Stamp | None) -> list[str]:

@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from streamrec.errors import InputError
 from streamrec.evaluation.cluster import run_on_cluster
+from streamrec.evaluation.inputs import Input
 from streamrec.evaluation.processes import run_in_processes
 from streamrec.evaluation.tasks import Failure, T, Task
 
@@ -67,9 +68,9 @@ def run_batch(
             if not isinstance(outcome, Failure):
                 on_result(task, outcome)
             elif len(tasks) > 1:
-                log.error("Failed: %s", _named(task.item.name, outcome))
+                log.error("Failed: %s", _named(task.item, outcome))
             else:
-                raise InputError(_named(task.item.name, outcome))
+                raise InputError(_named(task.item, outcome))
             bar.start()
     return [outcomes[position] for position in range(len(tasks))]
 
@@ -95,5 +96,6 @@ def _run_here(
         yield position, task.attempt(partial(progress, position))
 
 
-def _named(name: str, failure: Failure) -> str:
-    return failure.message if name in failure.message else f"{name}: {failure.message}"
+def _named(item: Input, failure: Failure) -> str:
+    message = failure.message.replace(item.source, item.name)
+    return message if item.name in message else f"{item.name}: {message}"

@@ -103,7 +103,8 @@ def fit(rungs: list[Rung], wanted: float, start: float) -> Fit:
             f"{needed_s / 3600:.1f} h of seizure-free EEG, and there are {chosen.exposure_s / 3600:.2f} h."
         )
         # A quiet hour is no reason to lower thresholds. A missed seizure is.
-        ceiling = max(start, best[min(1, len(best) - 1)].sensitivity if most else 0)
+        missed = most and best[0].sensitivity > start
+        ceiling = best[min(1, len(best) - 1)].sensitivity if missed else start
         if chosen.sensitivity > ceiling:
             chosen = [rung for rung in best if rung.sensitivity <= ceiling][-1]
             caution += f" So the sensitivity is not raised above {ceiling:g}."

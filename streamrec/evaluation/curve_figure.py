@@ -31,7 +31,7 @@ def draw_curve(curve: Sequence[dict[str, Any]], setting: float, path: Path) -> N
         settings_at[point].append(f"{entry['setting']:g}")
     for number, (point, names) in enumerate(settings_at.items()):
         name = names[0] if len(names) == 1 else f"{names[0]}–{names[-1]}"
-        offset = (5, 6 if number % 2 else -13)
+        offset = (5, 6 if number % 2 or point[1] < 0.05 else -13)
         axes.annotate(name, point, xytext=offset, textcoords="offset points", fontsize=8)
 
     position = [entry["setting"] for entry in curve].index(setting)
@@ -42,7 +42,7 @@ def draw_curve(curve: Sequence[dict[str, Any]], setting: float, path: Path) -> N
     axes.set_xscale("symlog", linthresh=1, linscale=0.5)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(
-        xlim=(0, 2 * max(5, *(point[0] for point in points), *(chosen["false_alarms_per_day_ci"] or ()))),
+        xlim=(-0.1, 2 * max(5, *(point[0] for point in points), *(chosen["false_alarms_per_day_ci"] or ()))),
         ylim=(0, 1.08),
         xlabel="False alarms a day",
         ylabel="Share of seizures found",

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from streamrec.errors import InputError
 from streamrec.sources import files
+from streamrec.sources.files.formats import COMPANIONS, FOLDER_FORMATS
+from streamrec.sources.files.left_out import left_out
 from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, file_name
 
@@ -17,14 +19,7 @@ log = logging.getLogger(__name__)
 
 _TEXT = {".csv", ".tsv", ".txt"}
 _SIDECAR = re.compile(r"(.*_)?(events|features|channels|electrodes|scans|sessions|participants)\.[ct]sv")
-# Where a format keeps its samples or marks in a second file.
-_COMPANIONS = {
-    ".vhdr": (".eeg", ".dat", ".vmrk"),
-    ".ahdr": (".eeg", ".amrk"),
-    ".set": (".fdt",),
-    ".lay": (".dat",),
-}
-_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+_PACKED = (".edf.gz", ".bdf.gz")
 _NOT_RAW_BIDS = {"derivatives", "sourcedata", "code"}
 _HEAD_BYTES = 2**16
 
@@ -64,7 +59,7 @@ class Input:
 
             query = self.source.partition("?")[2].encode()
             return hashlib.sha256(scenario_file(self.source).read_bytes() + query).hexdigest(), []
-        suffixes = _COMPANIONS.get(self.path.suffix.lower(), ())
+        suffixes = COMPANIONS.get(self.path.suffix.lower(), ())
         companions = (self.path.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper()))
         digest, changes = hashlib.sha256(), []
         parts = sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path, *companions]
@@ -93,8 +88,16 @@ class Reader:
 
 def remarks(recording: Recording) -> list[str]:
     """What the user should know of how a recording was read."""
-    left_out = ", ".join(f"{channel.label} ({channel.reason})" for channel in recording.skipped)
-    return [*([f"Left out: {left_out}."] if left_out else []), *recording.notes]
+    skipped = "; ".join(left_out(recording.skipped))
+    return [*([f"Left out: {skipped}."] if skipped else []), *recording.notes]
+
+
+def unwatched(recording: Recording) -> str:
+    """What to say of a recording in which no rule could ever be judged."""
+    return (
+        f"Its {recording.samples / recording.info.fs:g} s of samples end within the detector's warm-up, "
+        "or hold no sound signal, so no seizure could have been found."
+    )
 
 
 def find_inputs(targets: Sequence[str]) -> list[Input]:
@@ -109,7 +112,7 @@ def find_inputs(targets: Sequence[str]) -> list[Input]:
         elif "://" in target:
             raise InputError("A live stream cannot be analysed offline. Pass it to `streamrec monitor`.")
         # Path.is_dir would raise where a name is too long.
-        elif os.path.isdir(path) and path.suffix.lower() not in _FOLDER_FORMATS:  # noqa: PTH112
+        elif os.path.isdir(path) and path.suffix.lower() not in FOLDER_FORMATS:  # noqa: PTH112
             items = [Input(str(p), _absolute(p), p.parent.relative_to(path)) for p in _search(path)]
             if not items:
                 raise InputError(f"There is no recording in {target}. Name a folder of EEG files, or files.")
@@ -135,14 +138,16 @@ def _search(root: Path) -> Iterator[Path]:
         hidden = _NOT_RAW_BIDS if "dataset_description.json" in names else set()
         wanted, folders[:] = sorted(f for f in folders if f[0] != "." and f not in hidden), []
         for name in wanted:
-            if name.lower().endswith(_FOLDER_FORMATS):
+            if name.lower().endswith(FOLDER_FORMATS):
                 yield Path(folder, name)
             elif (real := Path(folder, name).resolve()) not in seen:
                 seen.add(real)
                 folders.append(name)
         for path in (Path(folder, name) for name in sorted(names) if name[0] != "."):
             name, suffix = path.name.lower(), path.suffix.lower()
-            if not name.endswith(tuple(files.SUFFIXES)) or _SIDECAR.fullmatch(name):
+            # It cannot be read, but to pass it over would hide a recording.
+            packed = name.endswith(_PACKED) and path.stem not in names
+            if not (packed or name.endswith(files.SUFFIXES)) or _SIDECAR.fullmatch(name):
                 continue
             if suffix in _TEXT and not _holds_samples(path):
                 passed_over.append(path.name)
@@ -168,4 +173,5 @@ def _holds_samples(path: Path) -> bool:
     lines = head.decode(detect_encoding(head), errors="replace").splitlines()
     cells = [cell for line in lines for cell in re.split(r'[\s,;|"]+', line) if cell]
     numbers = sum(bool(re.fullmatch(r"[-+.:\dTZeE]*\d[.Z]?|(?i:nan)", cell)) for cell in cells)
-    return len(lines) >= 20 and numbers > 0.7 * len(cells)
+    # The lines of a table of many channels are long, so few fit in the head.
+    return (len(lines) >= 20 or len(head) == _HEAD_BYTES) and numbers > 0.7 * len(cells)

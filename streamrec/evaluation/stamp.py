@@ -3,6 +3,7 @@
 import hashlib
 import json
 from pathlib import Path
+from typing import Any
 
 from pydantic import BaseModel
 
@@ -62,6 +63,11 @@ def read_stamp(base: Path) -> Stamp | None:
     except (OSError, ValueError):
         return None
     raise InputError(f"{path} has version {version}. Upgrade streamrec, or pass another --out.")
+
+
+def key_of(value: Any) -> str:
+    """A digest of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 def digest_of(path: Path) -> str | None:

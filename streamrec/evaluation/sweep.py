@@ -1,6 +1,7 @@
 """One pass over a recording that gives its episodes at many sensitivities. The measures are computed once."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,14 @@ from streamrec.alert import Alert
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config, load_config
+from streamrec.evaluation.detections import Detections, kept
 from streamrec.evaluation.episodes import Episode, Span, episodes_of, union
-from streamrec.evaluation.inputs import Reader, remarks
+from streamrec.evaluation.inputs import Reader, remarks, unwatched
 from streamrec.evaluation.labels import Labels, find_labels, place_events
+from streamrec.evaluation.stamp import key_of
 from streamrec.evaluation.tasks import Progress, Task, pieces
+from streamrec.sources.recording import Recording
+from streamrec.version import __version__
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Sweep(Task[Swept]):
         warnings: Whether the pre-ictal rules run, at the config's own sensitivity.
         events: A file of labels to add to the recording's own.
         alone: Whether no other recording shares that file.
+        cache: A folder that keeps the detections for a later run. Labels are always read anew.
     """
 
     config: dict[str, Any]
@@ -62,6 +68,7 @@ class Sweep(Task[Swept]):
     assume_seizure_free: bool = False
     events: Path | None = None
     alone: bool = False
+    cache: Path | None = None
 
     def run(self, progress: Progress) -> Swept:
         recording = self.reader.open(self.item)
@@ -70,6 +77,30 @@ class Sweep(Task[Swept]):
             return Swept({}, None, [])
         labels = labels or Labels([], "assumed seizure-free")
         marks = place_events(self.events, recording, alone=self.alone) if self.events else Labels([], "")
+        detect = partial(self._detect, recording, progress)
+        detections = kept(self.cache / f"{self._key()}.json", detect) if self.cache else detect()
+        seizures, recorded_s = union(labels.seizures + marks.seizures), recording.samples / recording.info.fs
+        trials = {
+            sensitivity: Trial(
+                seizures,
+                found.ictal,
+                found.preictal,
+                duration_s=recording.duration_s,
+                recorded_s=recorded_s,
+                watched_s=min(found.watched_s, recorded_s),
+            )
+            for sensitivity, found in zip(self.sensitivities, detections, strict=True)
+        }
+        told = [*remarks(recording), *labels.remarks, *marks.remarks]
+        if not any(found.watched_s for found in detections):
+            told.append(unwatched(recording))
+        return Swept(trials, labels.origin, told, len(marks.seizures))
+
+    def _key(self) -> str:
+        settings = [self.config, asdict(self.reader), self.sensitivities, self.warnings]
+        return key_of([__version__, *settings, *self.item.signature()])
+
+    def _detect(self, recording: Recording, progress: Progress) -> list[Detections]:
         config, info = load_config(self.config), recording.info
         measurer = Measurer(info, _needed(config, config.sensitivity, self.warnings))
         deciders = [
@@ -85,22 +116,16 @@ class Sweep(Task[Swept]):
                 for reading in readings:
                     alerts[number] += decider.update(reading)
                     steps[number] += decider.watching
-        trials = {}
-        for sensitivity, decider, raised, watched in zip(
-            self.sensitivities, deciders, alerts, steps, strict=True
-        ):
-            raised += decider.finish(end / info.fs, "The recording ended.")
-            trials[sensitivity] = Trial(
-                union(labels.seizures + marks.seizures),
-                episodes_of(raised, "ictal"),
-                episodes_of(raised, "preictal"),
-                duration_s=recording.duration_s,
-                recorded_s=recording.samples / info.fs,
-                watched_s=min(watched * config.hop_s, recording.samples / info.fs),
+        for decider, raised in zip(deciders, alerts, strict=True):
+            raised.extend(decider.finish(end / info.fs, "The recording ended."))
+        return [
+            Detections(
+                ictal=episodes_of(raised, "ictal"),
+                preictal=episodes_of(raised, "preictal"),
+                watched_s=watched * config.hop_s,
             )
-        return Swept(
-            trials, labels.origin, [*remarks(recording), *labels.remarks, *marks.remarks], len(marks.seizures)
-        )
+            for raised, watched in zip(alerts, steps, strict=True)
+        ]
 
 
 def _needed(config: Config, sensitivity: float, warnings: bool) -> Config:

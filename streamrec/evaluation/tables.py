@@ -2,20 +2,16 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from streamrec.errors import InputError
+from streamrec.sources.files.tables.cells import decimal_marks, number
 from streamrec.text import read_text
 
 Row = tuple[int, dict[str, str]]
-
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
-}
 
 
 def read_rows(path: Path, required: Sequence[str]) -> tuple[list[str], list[Row]]:
@@ -48,17 +44,17 @@ def _rows(path: Path, lines: list[str], start: int, header: list[str], delimiter
     rows = []
     try:
         for raw in reader:
-            number, cells = start + 1 + reader.line_num, [cell.strip() for cell in raw]
+            line, cells = start + 1 + reader.line_num, [cell.strip() for cell in raw]
             # A spreadsheet's #VALUE! is no comment.
             comment = cells and re.match(r"#(?![A-Z/\d]+[!?]?$)", cells[0])
             if not any(cells) or comment or list(map(_column, cells)) == header:
                 continue
             if any(cells[len(header) :]) or any(delimiter in cell and "\n" in cell for cell in cells):
                 raise InputError(
-                    f"{path}, line {number}: the cells do not match the header's {len(header)} columns. "
+                    f"{path}, line {line}: the cells do not match the header's {len(header)} columns. "
                     "Look for a stray quote, and save the file with tabs between the columns."
                 )
-            rows.append((number, dict(zip(header, cells + [""] * len(header), strict=False))))
+            rows.append((line, dict(zip(header, cells + [""] * len(header), strict=False))))
     except csv.Error as error:
         raise InputError(f"{path}, line {start + 1 + reader.line_num}: {error}.") from None
     return rows
@@ -79,13 +75,8 @@ def parse_number(cell: str, mark: str | None) -> float | None:
     >>> parse_number("1.143,5", ","), parse_number("1,143", "."), parse_number("1,143", None)
     (1143.5, 1143.0, None)
     """
-    text = re.sub(r"\s", " ", cell).replace("−", "-").replace("’", "'")
-    if mark is None and "," in text:
+    if mark is None and "," in cell:
         return None
     mark = mark or "."
-    if _GROUPED[mark].fullmatch(text):
-        text = re.sub(rf"[^\d{mark}+-]", "", text)
-    elif mark == "," and "." in text:
-        return None
-    text = text.replace(mark, ".")
-    return float(text) if _PLAIN.fullmatch(text) and len(text) < 100 else None
+    value = number(cell, mark) if mark in decimal_marks(cell) else None
+    return value if value is not None and math.isfinite(value) else None

@@ -68,6 +68,23 @@ def test_a_recording_too_short_to_watch_is_not_passed_as_clear(tmp_path, analyze
     assert "no seizure could have been found" in caplog.text
 
 
+@pytest.mark.parametrize(("seconds", "sound", "told"), [(60, 0, True), (15, 1, True), (60, 1, False)])
+def test_a_flat_channel_does_not_hide_that_nothing_was_watched(
+    tmp_path, analyze, caplog, seconds, sound, told
+):
+    samples = np.random.default_rng(0).normal(size=(seconds * FS, 2)) * [0, sound]
+    np.savetxt(tmp_path / "a.csv", samples, fmt="%.3f", delimiter=",", header="C3,C4", comments="")
+    assert "1 signal_bad" in analyze(tmp_path / "a.csv", "--fs", FS)
+    assert ("no seizure could have been found" in caplog.text) == told
+
+
+def test_a_failure_names_the_file_as_it_was_typed(tmp_path, analyze, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.edf").touch()
+    with pytest.raises(InputError, match=r"^a\.edf: No usable EEG"):
+        analyze("a.edf")
+
+
 def test_a_rerun_skips_only_what_would_come_out_the_same(tmp_path, analyze, edf, monkeypatch):
     def redone(*options):
         first, second = analyze(edf, *options), analyze(edf, *options)

@@ -137,3 +137,32 @@ def test_real_labels_and_subjects_are_read(shared, tmp_path, capsys):
     run("evaluate", path, "--config", write_config(tmp_path), "--json")
     (entry,) = json.loads(capsys.readouterr().out)["recordings"]
     assert (entry["subject"], [(s["onset"], s["end"]) for s in entry["seizures"]]) == ("PN00", [(60, 130)])
+
+
+def test_a_rerun_with_a_cache_detects_only_what_changed_and_reads_the_labels_anew(
+    tmp_path, evaluate, monkeypatch
+):
+    passes, detect = [], Sweep._detect
+    monkeypatch.setattr(Sweep, "_detect", lambda *args: passes.append(1) or detect(*args))
+    path = write_edf(tmp_path / "data" / "a.edf", [(50, 20, 100)], seconds=75)
+    events = write_events(tmp_path / "data" / "a_events.tsv", [(50, 20)], seconds=75)
+    cached = ("--cache", tmp_path / "cache")
+    first = evaluate(*cached)
+    assert evaluate(*cached) == first
+    write_events(events, [], seconds=75)
+    assert (counts(first["pooled"]), counts(evaluate(*cached)["pooled"])) == ((1, 1, 0), (0, 0, 1))
+    assert len(passes) == 1
+
+    (file,) = (tmp_path / "cache").iterdir()
+    file.write_text("[{")
+    assert counts(evaluate(*cached)["pooled"]) == (0, 0, 1)
+    assert counts(evaluate(*cached, "--sensitivity", 0.1)["pooled"]) == (0, 0, 0)
+    write_edf(path, [], seconds=75)
+    assert counts(evaluate(*cached)["pooled"]) == (0, 0, 0)
+    assert len(passes) == 4
+
+
+def test_a_recording_that_was_never_watched_is_named(tmp_path, evaluate, caplog):
+    write_edf(tmp_path / "data" / "a.edf", seconds=10)
+    evaluate("--assume-seizure-free")
+    assert "a.edf: Its 10 s of samples end within" in caplog.text

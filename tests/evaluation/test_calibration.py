@@ -53,3 +53,7 @@ def test_raising_thresholds_blind_is_said():
 def test_a_rate_out_of_reach_is_an_error():
     with pytest.raises(InputError, match=r"Even sensitivity 0\.5 gives 4\.5"):
         fitted([9] * 7)
+
+
+def test_short_data_lowers_none_where_the_config_already_finds_the_seizures():
+    assert fitted([0] * 7, [0, 0, 1, 1, 1, 1, 1], seizures=1, days=1 / 24)[0] == 1

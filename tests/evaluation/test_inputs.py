@@ -48,3 +48,10 @@ def test_subjects(tmp_path):
     touch(tmp_path, "manifest.tsv", text="file\tsubject\nd/a.edf\tP1\nd/b.edf\tn/a\n")
     expected = ["P1", str(tmp_path / "d" / "b.edf"), "chb07", "rat3", "sub-09"]
     assert subjects_of(find_inputs([str(tmp_path / "d")])) == expected
+
+
+def test_a_wide_table_and_a_compressed_recording_are_not_passed_over(tmp_path):
+    touch(tmp_path, "wide.csv", text=(",".join([f"{-1 / 3:.18e}"] * 256) + "\n") * 30)
+    touch(tmp_path, "packed.edf.gz", "both.edf.gz", "both.edf", "sub-1_physio.tsv.gz")
+    found = [item.path.name for item in find_inputs([str(tmp_path)])]
+    assert found == ["both.edf", "packed.edf.gz", "wide.csv"]

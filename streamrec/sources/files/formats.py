@@ -22,8 +22,14 @@ _FORMATS = {
     "mne_file": (".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".mff", ".lay", ".nedf", ".cdt", ".ns3", ".nxe"),
 }
 SUFFIXES = tuple(suffix for suffixes in _FORMATS.values() for suffix in suffixes)
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".dat": ".lay"}
-_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+# Where a format keeps its samples or marks in a second file.
+COMPANIONS = {
+    ".vhdr": (".eeg", ".dat", ".vmrk"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+}
+FOLDER_FORMATS = (".mff", ".mefd", ".ds")
 
 
 def open_recording(
@@ -51,7 +57,8 @@ def open_recording(
         return _reader("simulated")(target, overrides)
     if isinstance(target, str) and (scheme := re.match(r"\w{2,}://", target)):
         raise InputError(f"{scheme[0]} is not a recording. Name a file, or use monitor for a live stream.")
-    path = Path(target)
+    # Path.expanduser would raise on a name such as ~night.edf.
+    path = Path(os.path.expanduser(target))  # noqa: PTH111
     try:
         path = _main_file(path)
         return _reader(_format_of(path))(path.absolute(), overrides)
@@ -71,15 +78,18 @@ def _reader(name: str) -> Callable[[Any, Overrides], Recording]:
 
 def _main_file(path: Path) -> Path:
     """The header, where ``path`` is one of the files that belong to it."""
-    if (header := _HEADER_OF.get(path.suffix.lower())) and path.exists():
-        return next(filter(Path.exists, map(path.with_suffix, (header, header.upper()))), path)
-    return path
+    suffixes = [spelling for header in _headers_of(path) for spelling in (header, header.upper())]
+    return next(filter(Path.exists, map(path.with_suffix, suffixes)), path) if path.exists() else path
+
+
+def _headers_of(path: Path) -> list[str]:
+    return [header for header, companions in COMPANIONS.items() if path.suffix.lower() in companions]
 
 
 def _format_of(path: Path) -> str:
     by_name = next((name for name, ends in _FORMATS.items() if path.name.lower().endswith(ends)), None)
     if path.is_dir():
-        if path.suffix.lower() in _FOLDER_FORMATS:
+        if path.suffix.lower() in FOLDER_FORMATS:
             return "mne_file"
         raise InputError("This is a folder. Name a recording in it.")
     if path.exists() and not path.is_file():
@@ -92,11 +102,16 @@ def _format_of(path: Path) -> str:
         return "edf"
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("This is a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive.")
+    if head.startswith(b"\x1f\x8b") and by_name not in {"xdf", "mne_file"}:
+        raise InputError("This file is compressed. Unpack it first, as with gunzip.")
+    if path.suffix.lower() in {".mat", ".npy"}:
+        raise InputError(
+            "An array file has no standard place for the rate and the labels. "
+            "Save it as CSV with one row per sample, or give the array to streamrec.Detector."
+        )
     if head.startswith(b"version https://git-lfs"):
         raise InputError("This is a Git LFS pointer, not the recording. Fetch it with: git lfs pull")
     if path.suffix.lower() in {".vmrk", ".fdt"}:
-        raise InputError(
-            f"Its header, a {_HEADER_OF[path.suffix.lower()]} file, is missing. Put it beside it."
-        )
+        raise InputError(f"Its header, a {_headers_of(path)[0]} file, is missing. Put it beside it.")
     is_text = not re.search(r"[\0-\x08\x0e-\x19]", head.decode(detect_encoding(head), errors="replace"))
     return by_name or ("tables" if is_text else "mne_file")

@@ -157,3 +157,18 @@ def test_the_base_install_reads_edf_bdf_and_text_and_names_the_extra_for_the_res
     lines = subprocess.check_output(command, text=True).splitlines()
     assert lines[:3] == ["100", "100", "2"]
     assert [line.endswith('pip install ".[files]"') for line in lines[3:]] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "cure"),
+    [
+        ("a.edf.gz", b"\x1f\x8b\x08", "gunzip"),
+        ("a.mat", b"MATLAB", "as CSV"),
+        ("a.npy", b"\x93NUMPY", "as CSV"),
+    ],
+)
+def test_a_compressed_or_array_file_gets_its_cure(tmp_path, monkeypatch, name, head, cure):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / name).write_bytes(head)
+    with pytest.raises(InputError, match=cure):
+        open_recording(f"~/{name}")
