@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -19,6 +20,7 @@ SCENARIO = "sim://seizure-free"
 LOOP_S = 120
 TARGET_MB = 500
 TARGET_GROWTH = 1.1
+EVERY_OUTPUT = ("--features", "--report")
 
 # A process inherits its parent's peak, so a small one stands between this one and the command.
 _LAUNCHER = (
@@ -40,7 +42,8 @@ class Loop:
         """EDF+ or BDF+ would need a time in each record, so these are the plain formats."""
         kind, signal = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
         channels = zip(self.labels, self.samples.T, strict=True)
-        once = kind([signal(x, self.fs, label=label, physical_dimension="uV") for label, x in channels])
+        signals: list[Any] = [signal(x, self.fs, label=name, physical_dimension="uV") for name, x in channels]
+        once = kind(signals)
         data, size = once.to_bytes(), once.bytes_in_header_record
         with path.open("wb") as file:
             file.write(data[:236] + b"%-8d" % (repeats * once.num_data_records) + data[244:size])
@@ -56,11 +59,13 @@ class Loop:
                 file.writelines(f"{n / self.fs:.6f},{row}\n" for n, row in enumerate(rows, first))
 
 
-def peak_mb(path: Path, write: Callable[[Path, int], None], hours: float) -> tuple[float, float]:
+def peak_mb(
+    path: Path, write: Callable[[Path, int], None], hours: float, *options: str
+) -> tuple[float, float]:
     """The peak resident memory of analysing that many hours, and the size of the file, in MB."""
     write(path, max(round(hours * 3600 / LOOP_S), 1))
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "streamrec", "analyze", str(path), "--out", out]
+        command = [sys.executable, "-m", "streamrec", "analyze", str(path), "--out", out, *options]
         peak = int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command]))
     size = path.stat().st_size
     path.unlink()
@@ -77,7 +82,7 @@ def main() -> None:
     loop, figures, hours = Loop(), list[Figure](), arguments.hours
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
         # Compiling the kernels takes memory once, and is no part of reading.
-        peak_mb(Path(folder, "warm-up.edf"), loop.write_edf, 0)
+        peak_mb(Path(folder, "warm-up.edf"), loop.write_edf, 0, *EVERY_OUTPUT)
         for suffix in arguments.formats:
             path, write = (
                 Path(folder, f"long.{suffix}"),
@@ -89,6 +94,11 @@ def main() -> None:
                 at_most(f"{name} ({quantity(size, 'MB')}): peak memory", long, TARGET_MB, "MB"),
                 at_most(f"{name}: against a tenth of the length", long / short, TARGET_GROWTH, "times"),
             ]
+            if suffix == "edf":
+                peak, _ = peak_mb(path, write, hours, *EVERY_OUTPUT)
+                figures.append(
+                    at_most(f"{name}, with features and report: peak memory", peak, TARGET_MB, "MB")
+                )
     print_figures(f"Long files: {len(loop.labels)} channels at {loop.fs} Hz", figures)
 
 
