@@ -1,28 +1,34 @@
 """Writing to stdout or stderr without ever waiting for whoever reads it."""
 
+import errno
 import io
 import os
 import select
 import threading
+import time
 from collections import deque
 from typing import TextIO
 
 _MAX_PENDING_CHARACTERS = 2**20
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_RETRY_S = 0.5
 
 
 class Pipe(io.TextIOBase):
     """A text stream whose ``write`` returns at once. A thread passes the text on to ``target``.
+
+    A full disk is waited for like a slow reader. ``target`` is None where the process began without it.
 
     Attributes:
         broken: Whether the reader has gone. What is written then is discarded.
         pending: How many characters wait for the reader. Beyond a million, further ones are discarded.
     """
 
-    def __init__(self, target: TextIO) -> None:
-        self.broken = False
+    def __init__(self, target: TextIO | None) -> None:
+        self.broken = target is None
         self.pending = 0
-        self._target = target
-        self._terminal = target.isatty()
+        self._target = target or io.StringIO()
+        self._terminal = self._target.isatty()
         self._texts: deque[str] = deque()
         self._changed = threading.Condition()
         self._writing = False
@@ -89,3 +95,7 @@ class Pipe(io.TextIOBase):
                 data = data[os.write(descriptor, data) :]
             except BlockingIOError:
                 select.select([], [descriptor], [])
+            except OSError as error:
+                if error.errno not in _NO_ROOM:
+                    raise
+                time.sleep(_RETRY_S)
