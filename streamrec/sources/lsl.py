@@ -108,7 +108,8 @@ class LslSource(Source):
         uids = {outlet.uid for outlet in usable}
         for uid, reader in list(self._readers.items()):
             if reader.running:
-                if now - max(reader.last_sample, reader.opened) > _RENEW_S:
+                stale = now - max(reader.last_sample, reader.opened) > _RENEW_S
+                if stale or not self.query.matches(reader.outlet):
                     reader.stop()
             elif uid not in uids:
                 if reader is not self._ours:

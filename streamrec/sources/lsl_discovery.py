@@ -21,9 +21,9 @@ PEER_HINT = (
 )
 # liblsl asks the network about twice a second. An outlet that misses two rounds is not there.
 SETTLE_S = 1.2
+FORGET_S = 3.0
 
 _FIELDS = ("name", "type", "source_id", "hostname", "uid")
-_FORGET_S = 3.0
 _MAX_LISTED = 8
 
 
@@ -104,7 +104,7 @@ class Discovery:
 
     def __init__(self) -> None:
         quiet_on_a_terminal()
-        self._resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)
+        self._resolver = pylsl.ContinuousResolver(forget_after=FORGET_S)
         self._began = time.monotonic()
         self._outlets: list[Outlet] = []
         self._stale_at = 0.0

@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pylsl
@@ -11,8 +12,9 @@ import pytest
 
 from streamrec.errors import InputError
 from streamrec.sinks.replay_lsl import send_lsl
+from streamrec.sources import lsl_finder
 from streamrec.sources.live import open_live
-from streamrec.sources.lsl_discovery import Discovery, Query, nothing_matches, parse_query
+from streamrec.sources.lsl_discovery import Discovery, Outlet, Query, nothing_matches, parse_query
 from streamrec.sources.playback import Playback
 from streamrec.stream import Block
 from tests.live import GappedRecording, finding, running, taking, unique, until
@@ -208,6 +210,40 @@ async def test_a_found_stream_goes_on_when_its_program_restarts_with_a_new_id():
         async with device(name, kind=kind, tag=2, source_id="made up anew"):
             await until(lambda: tags(found[name]) == [1, 2])
     assert list(found) == [name]
+
+
+def test_an_outlet_that_was_succeeded_never_takes_its_stream_back(monkeypatch):
+    def outlet(source_id):
+        return Outlet("bed", "EEG", source_id, "host", f"uid-{source_id}", FS, 2, True, None)
+
+    def look(finder, at, *outlets):
+        monkeypatch.setattr(lsl_finder, "time", SimpleNamespace(monotonic=lambda: at))
+        return list(finder._look(list(outlets)))
+
+    old, new = outlet("old"), outlet("new")
+    for still_there, further in (([], []), ([old], ["bed (old@host)"])):
+        (source,) = look(finder := open_live("lsl://?type=EEG"), 0, old)
+        for at in (10, 12, 12.25, 12.5):  # A dead outlet stays visible for a few seconds.
+            assert look(finder, at, old, new) == []
+            assert source.query.matches(old if at < 12 else new)
+        assert [found.name for found in look(finder, 20, *still_there, new)] == further
+        assert source.query.matches(new)
+
+
+async def test_a_found_device_that_wakes_after_its_successor_came_is_watched_apart(monkeypatch):
+    monkeypatch.setattr(lsl_finder, "_LINGER_S", 0.0)
+    kind, name = unique("type"), unique()
+    async with (
+        finding(open_live(f"lsl://?type={kind}")) as found,
+        device(name, kind=kind, tag=1, sending=False) as first,
+    ):
+        await until(lambda: name in found)
+        async with device(name, kind=kind, tag=2, source_id="second") as second:
+            await until(lambda: len(found) == 2 and found[name].blocks)
+            first.sending, second.outlet = True, None
+            await until(lambda: any("has gone" in loss for loss in found[name].losses))
+            await until(lambda: all(taken.blocks for taken in found.values()))
+    assert [tags(taken) for taken in found.values()] == [[2], [1]]
 
 
 @pytest.mark.parametrize(("uri", "reason"), [("lsl://", "needs a name"), ("lsl://?typ=EEG", "'type'")])
