@@ -41,7 +41,7 @@ def header_bytes(info: StreamInfo, limits: Floats, start: datetime, t: float) ->
         (short, "" if short == label else _encoded(label, 80), info.unit or "", _limit(-limit), _limit(limit))
         for short, label, limit in zip(_short_labels(info.labels), info.labels, limits, strict=True)
     ]
-    signals = [(*row, LOWEST, HIGHEST, "", per_record, "") for row in rows]
+    signals: list[tuple[object, ...]] = [(*row, LOWEST, HIGHEST, "", per_record, "") for row in rows]
     signals.append(("BDF Annotations", "", "", -1, 1, LOWEST, HIGHEST, "", ANNOTATION_BYTES // 3, ""))
     date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
     fields: list[tuple[object, int]] = [
