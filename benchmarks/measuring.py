@@ -37,22 +37,13 @@ def quantity(value: float, unit: str = "") -> str:
 
 def cpu_seconds(work: Callable[[], object], *, repeats: int = 3, warm_up: bool = True) -> float:
     """The median CPU time of ``work()``, summed over all of this process's threads."""
-    return _median_time(time.process_time, work, repeats, warm_up)
-
-
-def wall_seconds(work: Callable[[], object], *, repeats: int = 3, warm_up: bool = True) -> float:
-    """The median wall-clock time of ``work()``."""
-    return _median_time(time.perf_counter, work, repeats, warm_up)
-
-
-def _median_time(clock: Callable[[], float], work: Callable[[], object], repeats: int, warm: bool) -> float:
-    if warm:
+    if warm_up:
         work()
     times = []
     for _ in range(repeats):
-        start = clock()
+        start = time.process_time()
         work()
-        times.append(clock() - start)
+        times.append(time.process_time() - start)
     return median(times)
 
 

@@ -1,5 +1,6 @@
 """Reading TOML into validated settings, with errors that name the key and the nearest right one."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,17 +32,27 @@ class Settings(BaseModel):
         return table
 
 
+_HINTS = (
+    (r"= *-?\d+,\d+ *(#|$)", "Numbers take a decimal point."),
+    (r"= *[“”„‘’]", "Text takes straight quotes."),
+    (r"^```", "Remove the lines of backticks."),
+)
+
 S = TypeVar("S", bound=Settings)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file in any usual encoding."""
+    # Web pages and word processors leave no-break spaces.
+    text = read_text(path).replace("\u00a0", " ")
     try:
-        return tomllib.loads(read_text(path))
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Numbers take a decimal point, and text straight quotes."
-        ) from None
+        advice = "".join(f" {hint}" for pattern, hint in _HINTS if re.search(pattern, text, re.MULTILINE))
+        raise InputError(f"{path} is not valid TOML: {error}.{advice}") from None
+    if not tables:
+        raise InputError(f"{path} sets nothing. Was it saved?")
+    return tables
 
 
 def validate(model: type[S], table: Mapping[str, Any], origin: str) -> S:

@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -42,6 +43,11 @@ def read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     text = data.decode(detect_encoding(data), errors="replace")
     return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def user_path(text: str | Path) -> Path:
+    """A path with ``~`` expanded. A name such as ``~night.edf``, on which pathlib raises, stays as it is."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ from streamrec.cli.options import (
     UnitOption,
     channel_list,
 )
-from streamrec.text import printable
+from streamrec.text import printable, user_path
 
 if TYPE_CHECKING:
     from streamrec.evaluation.analysis import Analysed
@@ -60,7 +60,7 @@ def analyze(
 
     table = load_config(config, sensitivity=sensitivity).to_table()
     items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit)
-    folder = out.expanduser().absolute()
+    folder = user_path(out).absolute()
     check_writable(folder / FOLDER / "stamp")
     tasks = [
         Analysis(item, base, table, reader, features, render)

@@ -19,6 +19,7 @@ from streamrec.cli.options import (
     channel_list,
 )
 from streamrec.errors import InputError
+from streamrec.text import user_path
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +79,7 @@ def evaluate(
     if curve:
         check_figure(curve)
     if cache:
-        cache = cache.expanduser().absolute()
+        cache = user_path(cache).absolute()
         check_writable(cache / "detections")
     tried = ladder(loaded.sensitivity, octaves=1.5 if curve else 0, steps=4)
     table = loaded.to_table()

@@ -9,7 +9,7 @@ ConfigOption = Annotated[
 ]
 SensitivityOption = Annotated[
     float | None,
-    typer.Option(help="Above 1 finds more seizures and raises more false alarms; below 1, fewer of both."),
+    typer.Option(metavar="X", help="Above 1 finds more seizures, with more false alarms; below 1, fewer."),
 ]
 ChannelsOption = Annotated[
     str | None,
@@ -19,7 +19,7 @@ FsOption = Annotated[
     float | None, typer.Option("--fs", metavar="HZ", help="A file's sampling rate, in place of its own.")
 ]
 UnitOption = Annotated[
-    str | None, typer.Option(help="The unit of a file's samples (nV, uV, mV or V), in place of its own.")
+    str | None, typer.Option(metavar="NAME", help="A file's unit (nV, uV, mV or V), in place of its own.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

@@ -38,6 +38,7 @@ class Detector:
 
     Attributes:
         readings: The readings that the last ``update`` completed.
+        has_watched: Whether there was a step at which a rule could be judged.
 
     >>> detector = Detector(fs=256, channels=["C3", "C4"])
     >>> detector.update(np.random.default_rng(0).normal(size=(60 * 256, 2)))
@@ -68,7 +69,7 @@ class Detector:
         self._unix_at_zero = None
         if start_time is not None:
             self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
-        self._has_watched = False
+        self.has_watched = False
         self._faults: tuple[str, ...] = ()
         self.readings: tuple[Reading, ...] = ()
 
@@ -93,18 +94,22 @@ class Detector:
             return "bad_signal"
         if self._decider.watching:
             return "normal"
-        return "bad_signal" if self._has_watched and any(self._faults) else "warming_up"
+        return "bad_signal" if self.has_watched and any(self._faults) else "warming_up"
 
     @property
     def detail(self) -> str:
         """What there is to add to ``state``, in words."""
+        remarks = []
         if bad := self._bad.channels:
-            return f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}"
+            remarks.append(f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}")
         if not self._config.rules:
-            return "the config has no rule, so no seizure alert can be raised"
-        if self._decider.watching:
-            return ""
-        return "waiting for sound signal" if self._has_watched else "learning the baseline; not watching yet"
+            remarks.append("the config has no rule, so no seizure alert can be raised")
+        elif not self._decider.watching:
+            learning = not self.has_watched and len(bad) < len(self._measurer.channels)
+            remarks.append(
+                "learning the baseline; not watching yet" if learning else "waiting for a usable signal"
+            )
+        return "; ".join(remarks)
 
     def update(
         self, samples: ArrayLike, *, index: int | None = None, time: float | None = None
@@ -129,7 +134,7 @@ class Detector:
         for reading in readings:
             alerts += self._bad.update(reading) + self._decider.update(reading)
             annotated.append(self._decider.annotate(reading))
-            self._has_watched |= self._decider.watching
+            self.has_watched |= self._decider.watching
             self._faults = reading.faults
         self.readings = tuple(annotated)
         if expected is not None and index is not None and len(block):

@@ -21,6 +21,7 @@ from streamrec.detection.features import KINDS, feature_class
 from streamrec.detection.features.base import Band, FeatureSettings
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.errors import InputError, suggest
+from streamrec.text import user_path
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ class ConditioningSettings(Settings):
 class QualitySettings(Settings):
     """``[quality]``: when a channel counts as faulty."""
 
-    bridge_s: float = Field(default=0.1, ge=0, le=1)
+    bridge_s: float = Field(default=0.25, ge=0, le=1)
     flat_s: float = Field(default=0.5, gt=0, le=1)
     clipped_fraction: float = Field(default=0.2, gt=0, le=1)
     mains_ratio: float = Field(default=30.0, gt=0)
@@ -173,7 +174,7 @@ def _locate(name: str, folder: Path) -> Path:
     presets = bundled.presets()
     if name in presets:
         return presets[name]
-    path = folder / Path(name).expanduser()
+    path = folder / user_path(name)
     if not path.exists():
         raise InputError(f"There is no preset or config file called {name!r}. {suggest(name, presets)}")
     return path
@@ -203,7 +204,7 @@ def _anchored(entry: Any, folder: Path) -> Any:
     if isinstance(config := entry.get("config"), str):
         anchored["config"] = config if config in bundled.presets() else str(_locate(config, folder))
     if isinstance(source := entry.get("source"), str) and source and "://" not in source:
-        anchored["source"] = str(folder / Path(source).expanduser())
+        anchored["source"] = str(folder / user_path(source))
     return anchored
 
 

@@ -9,8 +9,6 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from streamrec.alert import Alert
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, load_config
@@ -127,11 +125,8 @@ class Analysis(Task[Analysed]):
             if self.render:
                 readings = ReadingLog(stack.enter_context(tempfile.TemporaryFile(dir=folder)))
                 keepers.append(readings)
-            watched = False
             for block in pieces(recording, progress):
                 alerts += detector.update(block.samples, index=block.index, time=block.time)
-                if not watched and detector.state != "warming_up":
-                    watched = any(map(_has_evidence, detector.readings))
                 for keeper in keepers:
                     for reading in detector.readings:
                         keeper.append(reading)
@@ -142,13 +137,7 @@ class Analysis(Task[Analysed]):
         events = format_events(episodes_of(alerts, "ictal"), recording.duration_s, info.start_time)
         (folder / "events.tsv").write_bytes(events.encode())
         (folder / "alerts.jsonl").write_bytes("".join(f"{alert.to_json()}\n" for alert in alerts).encode())
-        return alerts, remarks(recording) + [unwatched(recording)] * (not watched)
-
-
-def _has_evidence(reading: Reading) -> bool:
-    """Whether any channel has a value that a rule could hold against its baseline, or else its threshold."""
-    against = reading.baselines or reading.thresholds
-    return any(np.isfinite(reading.values[name] + values).any() for name, values in against.items())
+        return alerts, remarks(recording) + [unwatched(recording)] * (not detector.has_watched)
 
 
 def _names(stamp: Stamp | None) -> list[str]:

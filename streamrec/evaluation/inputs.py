@@ -13,7 +13,7 @@ from streamrec.sources import files
 from streamrec.sources.files.formats import COMPANIONS, FOLDER_FORMATS
 from streamrec.sources.files.left_out import left_out
 from streamrec.sources.recording import Recording
-from streamrec.text import detect_encoding, file_name
+from streamrec.text import detect_encoding, file_name, user_path
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def unwatched(recording: Recording) -> str:
     """What to say of a recording in which no rule could ever be judged."""
     return (
         f"Its {recording.samples / recording.info.fs:g} s of samples end within the detector's warm-up, "
-        "or hold no sound signal, so no seizure could have been found."
+        "or hold no usable signal, so no seizure could have been found."
     )
 
 
@@ -104,10 +104,10 @@ def find_inputs(targets: Sequence[str]) -> list[Input]:
     """The recordings that ``targets`` name, each once. Folders are searched to any depth."""
     found: dict[str, Input] = {}
     for target in targets:
-        path = Path(target).expanduser()
+        path = user_path(target)
         if _is_simulated(target):
             address, mark, query = target[6:].partition("?")
-            own = Path(address).expanduser()
+            own = user_path(address)
             items = [Input(target, f"sim://{own.absolute() if own.is_file() else address}{mark}{query}")]
         elif "://" in target:
             raise InputError("A live stream cannot be analysed offline. Pass it to `streamrec monitor`.")

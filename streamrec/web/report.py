@@ -14,6 +14,7 @@ from streamrec.errors import require
 from streamrec.evaluation.episodes import Span
 from streamrec.reading import Reading
 from streamrec.sinks.console_view import NOTICE, stream_time
+from streamrec.sources.files.left_out import left_out
 from streamrec.sources.recording import Annotation, Recording
 from streamrec.text import printable
 from streamrec.version import __version__
@@ -208,7 +209,7 @@ def _about(recording: Recording) -> str:
         "Start": f"{info.start_time:%Y-%m-%d %H:%M:%S}" if info.start_time else "not known",
         "Rate": f"{info.fs:g} Hz",
         "Channels": ", ".join(info.labels),
-        "Left out": "; ".join(f"{skipped.label} ({skipped.reason})" for skipped in recording.skipped),
+        "Left out": "; ".join(left_out(recording.skipped)),
         "Notes": " ".join(recording.notes),
     }
     items = "".join(f"<dt>{name}</dt><dd>{_text(fact)}</dd>" for name, fact in facts.items() if fact)

@@ -156,8 +156,9 @@ def feed_with_losses(x, size, lost):
     return [a for i in range(0, len(x), size) for a in detector.update(x[i : i + size - lost], index=i)]
 
 
-def test_very_short_gaps_are_bridged():
-    assert [alert.kind for alert in feed_with_losses(SEIZURE, 100, 3)] == ["ictal", "ictal"]
+@pytest.mark.parametrize(("every", "lost"), [(100, 3), (5 * FS, FS // 8)])
+def test_lost_packets_are_bridged(every, lost):
+    assert [alert.kind for alert in feed_with_losses(SEIZURE, every, lost)] == ["ictal", "ictal"]
 
 
 def test_gaps_that_leave_no_whole_window_are_bad_signal():

@@ -11,7 +11,7 @@ from streamrec.errors import InputError
 from streamrec.sources.files.edf_header import is_edf
 from streamrec.sources.files.selection import Overrides
 from streamrec.sources.recording import Recording
-from streamrec.text import detect_encoding
+from streamrec.text import detect_encoding, user_path
 
 # Module NAME of this package has a function open_NAME(path, overrides). It is imported on first use.
 _FORMATS = {
@@ -57,8 +57,7 @@ def open_recording(
         return _reader("simulated")(target, overrides)
     if isinstance(target, str) and (scheme := re.match(r"\w{2,}://", target)):
         raise InputError(f"{scheme[0]} is not a recording. Name a file, or use monitor for a live stream.")
-    # Path.expanduser would raise on a name such as ~night.edf.
-    path = Path(os.path.expanduser(target))  # noqa: PTH111
+    path = user_path(target)
     try:
         path = _main_file(path)
         return _reader(_format_of(path))(path.absolute(), overrides)

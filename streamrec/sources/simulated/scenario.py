@@ -16,6 +16,7 @@ from streamrec.sources.simulated.model import Model, Stage
 from streamrec.sources.simulated.registry import MODELS, model_class
 from streamrec.sources.simulated.topography import TEN_TWENTY
 from streamrec.stream import Block, StreamInfo
+from streamrec.text import user_path
 
 SCENARIO_VERSION = 1
 
@@ -89,7 +90,7 @@ def scenario_file(uri: str) -> Path:
     """The file that ``sim://NAME_OR_FILE`` names."""
     name = _split(uri)[0]
     known = bundled.scenarios()
-    path = known.get(name, Path(name).expanduser())
+    path = known.get(name, user_path(name))
     if not path.is_file():
         raise InputError(f"There is no scenario or scenario file called {name!r}. {suggest(name, known)}")
     return path
