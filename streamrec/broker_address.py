@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, unquote
 
 from streamrec.credentials import scheme_of, secret, secret_in_file
 from streamrec.errors import InputError
+from streamrec.text import user_path
 
 log = logging.getLogger(__name__)
 
@@ -174,7 +175,7 @@ def _file(option: str, options: dict[str, str]) -> Path | None:
     text = options.get(option) or os.environ.get(variable)
     if not text:
         return None
-    path = os.path.expanduser(text)  # noqa: PTH111 (unlike pathlib, these two never raise)
-    if not os.path.isfile(path):  # noqa: PTH113
+    path = user_path(text)
+    if not os.path.isfile(path):  # noqa: PTH113 (unlike pathlib, it never raises)
         raise InputError(f"There is no file where {option if option in options else variable} points.")
-    return Path(path)
+    return path

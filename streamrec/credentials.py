@@ -2,10 +2,9 @@
 
 import os
 import re
-from pathlib import Path
 
 from streamrec.errors import InputError
-from streamrec.text import read_text
+from streamrec.text import read_text, user_path
 
 _URI = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
 
@@ -53,8 +52,8 @@ def secret(variable: str) -> str | None:
 def secret_in_file(path: str, setting: str) -> str:
     """The first line of a file. Errors name ``setting`` and not the path, which may be the secret itself."""
     try:
-        line = read_text(Path(path).expanduser()).partition("\n")[0]
-    except (ValueError, RuntimeError):
+        line = read_text(user_path(path)).partition("\n")[0]
+    except ValueError:
         raise InputError(
             f"Cannot read the file that {setting} names. Check the path and its rights."
         ) from None

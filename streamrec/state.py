@@ -9,6 +9,7 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from streamrec.errors import InputError
+from streamrec.text import user_path
 
 log = logging.getLogger(__name__)
 
@@ -17,11 +18,8 @@ _CURE = "Set STREAMREC_STATE_DIR to a folder that you can write to."
 
 def state_folder() -> Path:
     """``$STREAMREC_STATE_DIR``, or the user's state folder. It is made, for this user alone, if absent."""
-    folder = Path(os.environ.get("STREAMREC_STATE_DIR") or user_state_path("streamrec", appauthor=False))
-    try:
-        return _made(folder.expanduser())
-    except RuntimeError:
-        raise InputError(f"Cannot find the home folder in {folder}. {_CURE}") from None
+    folder = os.environ.get("STREAMREC_STATE_DIR") or user_state_path("streamrec", appauthor=False)
+    return _made(user_path(folder))
 
 
 def state_subfolder(*names: str) -> Path:

@@ -32,6 +32,7 @@ def replay(
     """Play a recording over LSL or MQTT, as a device would."""
     from streamrec import event_loop
     from streamrec.sources.files import open_recording
+    from streamrec.sources.files.left_out import left_out
     from streamrec.sources.limits import check_shape
     from streamrec.sources.playback import Playback
 
@@ -44,7 +45,7 @@ def replay(
     for note in opened.notes:
         log.warning("%s", note)
     if opened.skipped:
-        log.info("Left out: %s.", ", ".join(f"{skip.label} ({skip.reason})" for skip in opened.skipped))
+        log.info("Left out: %s.", "; ".join(left_out(opened.skipped)))
     event_loop.run(_play(send, to, playback))
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import count
 from math import inf
-from pathlib import Path
 
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, StreamSettings, load_config
@@ -14,7 +13,7 @@ from streamrec.errors import InputError
 from streamrec.sources.live import is_live, open_live
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
-from streamrec.text import printable
+from streamrec.text import printable, user_path
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +82,7 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 def absolute(source: str) -> str:
     """``source`` in a spelling that does not depend on the working folder."""
-    return source if "://" in source else str(Path(source).expanduser().absolute())
+    return source if "://" in source else str(user_path(source).absolute())
 
 
 def _open(
@@ -97,13 +96,14 @@ def _open(
         return open_live(entry.source, name=entry.name, channels=channels)
     # A monitor of live streams starts sooner without the file readers.
     from streamrec.sources.files import open_recording
+    from streamrec.sources.files.left_out import left_out
 
     recording = open_recording(entry.source, channels=channels, fs=fs, unit=unit)
     name = entry.name or printable(recording.info.name)
     for note in recording.notes:
         log.warning("%s: %s", name, note)
     if recording.skipped and not channels:
-        log.info("%s: left out: %s", name, ", ".join(f"{s.label} ({s.reason})" for s in recording.skipped))
+        log.info("%s: left out: %s", name, "; ".join(left_out(recording.skipped)))
     return Playback(recording, speed=None if speed == inf else 1.0 if speed is None else speed, name=name)
 
 

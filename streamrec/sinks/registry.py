@@ -1,13 +1,12 @@
 """Sinks by address."""
 
-import os
 from importlib import import_module
-from pathlib import Path
 
 from streamrec.credentials import scheme_of
 from streamrec.errors import InputError, suggest
 from streamrec.sinks.jsonl import JsonLinesSink
 from streamrec.sinks.sink import Sink
+from streamrec.text import user_path
 
 # Each class takes (uri, *, monitor), and is imported only when it is asked for.
 _SINKS = {
@@ -34,4 +33,4 @@ def open_sink(uri: str, *, monitor: str) -> Sink:
             "A sink is a file that ends in .jsonl, or an address that begins with mqtt://, mqtts://, "
             "lsl://, http:// or https://."
         )
-    return JsonLinesSink(Path(os.path.expanduser(uri)))  # noqa: PTH111 (pathlib raises for an unknown user)
+    return JsonLinesSink(user_path(uri))

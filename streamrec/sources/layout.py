@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.sources.files.left_out import left_out
 from streamrec.sources.files.units import microvolts_per
 from streamrec.sources.labels import choose_channels, distinct_labels
 from streamrec.sources.recording import Skipped
@@ -45,7 +46,7 @@ class Layout:
         count = len(self.info.labels)
         text = f"{count} channel{'s' * (count > 1)} at {self.info.fs:g} Hz."
         if self.skipped:
-            named = ", ".join(f"{skip.label} ({skip.reason})" for skip in self.skipped[:_MAX_NAMED])
+            named = "; ".join(left_out(self.skipped[:_MAX_NAMED]))
             more = len(self.skipped) - _MAX_NAMED
             text += f" Left out: {named}{f' and {more} more' if more > 0 else ''}."
         return text

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pylsl
 
+from streamrec.text import user_path
+
 _QUIET = "\n[log]\nlevel = -3\n"
 
 
@@ -21,11 +23,11 @@ def quiet_on_a_terminal() -> None:
 def _quieted() -> str | None:
     """None where liblsl had better read the file itself: a missing setting could widen its reach."""
     places = ["lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"]
-    with suppress(OSError, UnicodeError, RuntimeError):
+    with suppress(OSError, UnicodeError):
         if named := os.environ.get("LSLAPICFG"):
             path: Path | None = Path(named)
         else:
-            path = next(filter(Path.exists, (Path(place).expanduser() for place in places)), None)
+            path = next(filter(Path.exists, map(user_path, places)), None)
         text = path.read_text(encoding="utf-8") if path else ""
         if "\0" not in text and not re.search(r"^\s*\[log\]", text, re.MULTILINE):
             return text + _QUIET

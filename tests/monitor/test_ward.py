@@ -69,4 +69,4 @@ def test_sources_of_one_name_are_told_apart():
 )
 def test_a_ward_that_cannot_work_is_refused_before_it_starts(tmp_path, sources, text, options, message):
     with pytest.raises(InputError, match=message):
-        open_ward(sources, ward_file(tmp_path, text), **options)
+        open_ward(sources, ward_file(tmp_path, text) if text else "scalp", **options)

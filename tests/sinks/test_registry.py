@@ -73,11 +73,11 @@ async def test_a_file_is_written_while_connections_hold_the_threads_of_the_loop(
     await connecting
 
 
-def test_the_home_folder_of_an_unknown_user_is_no_crash(monkeypatch):
+def test_the_home_folder_of_an_unknown_user_is_no_crash(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     assert open_sink("~no-such-user/a.jsonl", monitor="m").name == "~no-such-user/a.jsonl"
     monkeypatch.setenv("STREAMREC_STATE_DIR", "~no-such-user/state")
-    with pytest.raises(InputError, match="Set STREAMREC_STATE_DIR"):
-        state_folder()
+    assert state_folder().absolute() == tmp_path / "~no-such-user" / "state"
 
 
 async def test_markers_reach_an_ordinary_inlet():

@@ -217,7 +217,7 @@ def test_other_signals_are_left_out_and_named(caplog):
     )
     (info, block), _, _ = feed_of(described, json_block(0, [1, 2, 3, 4]))
     assert (info.labels, info.unit, block.samples.tolist()) == (("Cz", "Cz#2"), None, [[2, 4]])
-    assert "Left out: ECG (not EEG: ECG), x (" in caplog.text
+    assert "Left out: ECG (not EEG: ECG); x (" in caplog.text
     assert feed_of(described, channels=["ecg"])[0][0].labels == ("ECG",)
     assert "no channel 'T3'" in feed_of(described, channels=["T3"])[2].problem
 
