@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
+from streamrec.credentials import redact
 from streamrec.errors import InputError
 from streamrec.monitor.journal import Journal, JournalInUseError
 from streamrec.state import state_subfolder
@@ -19,7 +20,10 @@ MAX_NAME_LENGTH = 64
 
 def default_name(sources: Iterable[str]) -> str:
     """The host and a digest of ``sources``: the same at each start, and different for other sources."""
-    digest = hashlib.sha256("\n".join(sorted(sources)).encode(errors="surrogatepass")).hexdigest()
+    # The name is published, and a new password must not leave the outbox behind.
+    digest = hashlib.sha256(
+        "\n".join(sorted(map(redact, sources))).encode(errors="surrogatepass")
+    ).hexdigest()
     return f"{socket.gethostname().partition('.')[0][:40]}-{digest[:8]}"
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import aclosing
 from dataclasses import replace
@@ -26,6 +26,13 @@ _MAX_BACKOFF_S = 2.0
 # After a restart this long ago, the same device may well be on someone else.
 _SAME_SUBJECT_S = 300.0
 _SAME_SUBJECT_UNNAMED_S = 3.0
+# This many strays in this time are no accident.
+_CROWD = 10
+_CROWD_S = 15.0
+_CROWDED = (
+    "many blocks do not fit the count, so two devices may be mixed. Give each device a topic of its own, "
+    "and an index that counts samples"
+)
 
 
 class Intake:
@@ -47,6 +54,7 @@ class Intake:
         self.room = asyncio.Event()
         self.room.set()
         self._timeline: Timeline | None = None
+        self._strays_at: deque[float] = deque(maxlen=_CROWD)
         self._log = SparseLog(log)
 
     @property
@@ -58,6 +66,10 @@ class Intake:
     def problem(self) -> str:
         """Why no samples come, where that is known."""
         return self._source.problem or self._problem
+
+    def doubt(self, now: float) -> str:
+        """Why the samples that come may not all be one device's; empty where nothing says so."""
+        return _CROWDED if len(self._strays_at) == _CROWD and now - self._strays_at[0] < _CROWD_S else ""
 
     def unix_time(self, t: float) -> float:
         """When the sample at ``t`` was taken. A recording that has a date keeps it."""
@@ -123,7 +135,13 @@ class Intake:
         info = self.session.info
         if len(block.samples):
             self._problem = "Blocks arrive, but their sample indices do not move forward."
-        for placed in self._timeline.place(block):
+        strays = self._counters["stray_blocks"]
+        settled = self._timeline.place(block)
+        if self._counters["stray_blocks"] > strays:
+            self._strays_at.append(now := time.monotonic())
+            if doubt := self.doubt(now):
+                self._log.warning("crowd", "%s: %s.", self._source.name, doubt)
+        for placed in settled:
             block, arrived = placed.block, placed.block.arrived or 0.0
             away_s = arrived - (self.heard_at or arrived)
             if placed.restart and away_s >= (_SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):

@@ -205,7 +205,7 @@ class Watch:
         if self._episodes.own("signal_lost"):
             during = ", since the middle of a seizure alert" if verdict.state == "ictal" else ""
             return f"no samples for {now - intake.heard_at:.0f} s{during}. {intake.problem}".rstrip(". ")
-        notes = [verdict.detail]
+        notes = [verdict.detail, intake.doubt(now)]
         if self._episodes.own("overload"):
             notes.insert(0, "overloaded")
         if intake.clock.speed != 1 and intake.clock.settled and not intake.is_recording:

@@ -24,6 +24,11 @@ def test_a_command_finds_its_own_name_again_whatever_else_runs():
     assert names((None, ["lsl://b"]), (None, ["lsl://c", "lsl://a"])) == [b, a]
 
 
+def test_a_password_has_no_part_in_the_name():
+    old, new = (names((None, [f"mqtt://ward:{word}@broker/eeg"])) for word in ("old", "new"))
+    assert old == new != names((None, ["mqtt://ward:old@broker/other"]))
+
+
 def test_a_second_monitor_of_the_same_sources_is_numbered():
     first, second = names((None, ["lsl://a"]), (None, ["lsl://a"]))
     assert second == f"{first}-2"

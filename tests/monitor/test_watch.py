@@ -88,6 +88,18 @@ async def test_a_source_that_was_never_there_is_reported_with_its_reason_and_tri
     assert min(b - a for a, b in pairwise(sender.attempts[3:])) > 0.03
 
 
+async def test_two_devices_that_share_a_stream_are_pointed_out(patient, caplog):
+    def both(start, stop):
+        return [eeg(t, t + 1, seed=device) for t in range(start, stop) for device in (1, 2)]
+
+    async with monitoring(sender := Sender("bed", INFO, *both(0, 3))) as seen:
+        await until(lambda: seen.stream().t == 3)
+        assert "two devices" not in seen.stream().detail + caplog.text
+        sender.send(*both(3, 20))
+        await until(lambda: "two devices may be mixed" in seen.stream().detail)
+    assert caplog.text.count("a topic of its own") == 1
+
+
 async def test_duplicates_and_empty_blocks_are_no_sign_of_life(impatient):
     sender = Sender("bed", INFO)
     async with monitoring(sender) as seen:
