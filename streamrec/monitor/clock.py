@@ -9,6 +9,7 @@ from typing import NamedTuple
 _RECENT_S = 5
 _SPEED_WINDOW_S = 30
 _FEW_MARKS = 3
+_BURST_S = 0.5
 _SPEED_TOLERANCE = 0.05
 _STAMP_TOLERANCE_S = 2.0
 
@@ -45,7 +46,9 @@ class Clock:
         self._first = first = self._first or mark
         if len(marks) <= _FEW_MARKS and arrived > first.arrived:
             # Too early for a median. Only a fast replay can be told from jitter yet.
-            speed = (t - first.t) / (arrived - first.arrived)
+            # It is judged by its latest stretch, since a sender that had stalled begins with a burst.
+            since = next((old for old in reversed(marks) if arrived - old.arrived >= _BURST_S), first)
+            speed = (t - since.t) / (arrived - since.arrived)
             self.speed = speed if speed > 2 else 1.0
         if marks and int(arrived) == int(marks[-1].arrived):
             if mark.delay < marks[-1].delay:

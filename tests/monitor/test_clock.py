@@ -55,6 +55,16 @@ def test_a_fast_replay_has_true_times_from_its_start(now, seconds):
     assert clock.unix_time(t - 20) == pytest.approx(EPOCH + seconds - 0.1, abs=0.01)
 
 
+def test_a_burst_at_the_start_is_not_taken_for_a_fast_replay(now):
+    clock = Clock()
+    for step in range(1, 49):
+        clock.observe(step / 8, 0.8 + step / 1000)
+    for step in range(1, 21):
+        now.s = 0.85 + step / 8
+        clock.observe(6 + step / 8, now.s)
+    assert clock.unix_time(8.5) == pytest.approx(EPOCH + now.s, abs=0.01)
+
+
 def test_a_block_that_was_held_up_keeps_its_time(now):
     clock, t = listen(now, seconds=10)
     now.s = 14
