@@ -45,7 +45,7 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r*\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def user_path(text: str | Path) -> Path:
+def user_path(text: str | os.PathLike[str]) -> Path:
     """A path with ``~`` expanded. A name such as ``~night.edf``, on which pathlib raises, stays as it is."""
     return Path(os.path.expanduser(text))  # noqa: PTH111
 
