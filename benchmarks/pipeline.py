@@ -1,9 +1,11 @@
 """The default preset's speed on one core, and its memory over a day and at ten times the channels."""
 
 import argparse
+import ctypes
 import gc
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 
 import numpy as np
@@ -32,13 +34,16 @@ def times_real_time(samples: np.ndarray, block: int) -> float:
 
 def resident_mb() -> float:
     gc.collect()
+    # Freed pages that glibc keeps would count as used, and then hide what is allocated in them.
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
     return psutil.Process().memory_info().rss / 1e6
 
 
-def memory_by_hour(copies: int, hours: int) -> tuple[list[float], float]:
+def memory_by_hour(samples: np.ndarray, hours: int) -> tuple[list[float], float]:
     """Resident memory before the stream and after each hour of it, and the CPU seconds of an hour."""
-    samples = np.tile(patient(), copies)
-    Detector(FS, CHANNELS).update(samples[: 5 * FS, :CHANNELS])
+    # One channel loads the kernels, and frees too little for the stream to hide in.
+    Detector(FS, 1).update(samples[: 5 * FS, 0])
     resident = [resident_mb()]
     detector, started = Detector(FS, samples.shape[1]), time.process_time()
     for second in range(hours * 3600):
@@ -49,9 +54,9 @@ def memory_by_hour(copies: int, hours: int) -> tuple[list[float], float]:
     return resident, (time.process_time() - started) / hours
 
 
-def in_fresh_process(copies: int, hours: int) -> tuple[list[float], float]:
+def in_fresh_process(samples: np.ndarray, hours: int) -> tuple[list[float], float]:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(memory_by_hour, copies, hours).result()
+        return pool.submit(memory_by_hour, samples, hours).result()
 
 
 def main() -> None:
@@ -63,7 +68,8 @@ def main() -> None:
         at_least(f"Blocks of {block} samples, times real time", times_real_time(samples, block), 200)
         for block in (FS, 32, 8)
     ]
-    (day, day_cpu), (wide, wide_cpu) = in_fresh_process(1, hours), in_fresh_process(10, 1)
+    day, day_cpu = in_fresh_process(samples, hours)
+    wide, wide_cpu = in_fresh_process(np.tile(samples, 10), 1)
     print_figures(
         f"The scalp preset, {CHANNELS} channels at {FS} Hz",
         [
