@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from streamrec import bundled
@@ -86,3 +88,53 @@ RULE = '[rules.mine]\nkind = "ictal"\nall = [{%s}]'
 def test_a_mistake_is_named_with_its_cure(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text)
+
+
+# Every key of version 1 outside the measures' own. Later releases must read it with the same meaning.
+VERSION_1 = """
+version = 1
+sensitivity = 1.1
+hop_s = 0.5
+streams = [{ source = "lsl://a", name = "bed", config = "rodent", channels = ["C3"] }]
+quality = { bridge_s = 0.1, flat_s = 0.4, clipped_fraction = 0.3, mains_ratio = 99, persist_s = 5 }
+baseline = { warmup_s = 10, window_s = 100, slow_window_s = 900, lag_s = 5 }
+
+[conditioning]
+channels = ["C3", "C4"]
+reference = "average"
+bipolar = []
+notch_hz = [50]
+band_hz = [1, 40]
+difference = true
+rate_hz = 100
+min_fs_hz = 80
+
+[measures.p]
+kind = "band_power"
+window_s = 3
+filter_hz = [1, 30]
+rate_hz = 80
+band_hz = [3, 8]
+relative_to_hz = [1, 20]
+
+[rules.r]
+kind = "preictal"
+all = [{ measure = "p", scale = "z", above = 3, quantile = 0.6 }]
+any = [{ measure = "p", scale = "absolute", below = 0.9, quantile = 0.5 }]
+channels = 2
+channel_fraction = 0.1
+smooth_s = 3
+persist_s = 2
+speedup = 2
+release = 0.6
+release_s = 40
+refractory_s = 10
+max_s = 200
+repeats = 2
+within_s = 90
+rise_max_s = 12
+"""
+
+
+def test_version_1_is_read_whole(tmp_path):
+    assert load(tmp_path, VERSION_1).to_table() == tomllib.loads(VERSION_1)
