@@ -59,6 +59,11 @@ class Decider:
         rules = self._kinds["ictal"].rules or self._rules
         return any(rule.judged_at == self._last_t for rule in rules) if rules else self._last_t is not None
 
+    @property
+    def stirred(self) -> bool:
+        """Whether a rule holds or is gathering evidence."""
+        return any(rule.trigger.stirred for rule in self._rules)
+
     def is_open(self, kind: Kind) -> bool:
         """Whether an episode of ``kind`` is on."""
         return self._kinds[kind].open is not None

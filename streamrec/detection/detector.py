@@ -79,6 +79,11 @@ class Detector:
         return (self._measurer.index or 0) / self._info.fs
 
     @property
+    def stirred(self) -> bool:
+        """Whether a rule holds or is gathering evidence, so that the next step may well decide an alert."""
+        return self._decider.stirred
+
+    @property
     def bad_channels(self) -> dict[str, str]:
         """The fault of each channel that an open ``signal_bad`` episode names."""
         return dict(self._bad.channels)

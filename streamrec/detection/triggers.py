@@ -34,6 +34,11 @@ class Sustained:
         self._evidence_s: Floats | None = None
         self._quiet_s = 0.0
 
+    @property
+    def stirred(self) -> bool:
+        """Whether it is on or has any evidence."""
+        return self._evidence_s is not None
+
     def update(self, t: float, score: float, by_channel: Floats) -> None:
         """Take the rule's score at ``t``, and each channel's. NaN starts nothing and ends nothing."""
         if self.on:
@@ -72,6 +77,11 @@ class Repeated:
         self._rise.reset()
         self._starts.clear()
         self._latest = 0.0
+
+    @property
+    def stirred(self) -> bool:
+        """Whether it is on or a rise is under way."""
+        return self.on or self._rise.stirred
 
     def update(self, t: float, score: float, by_channel: Floats) -> None:
         """Take the rule's score at ``t``, and each channel's."""

@@ -1,12 +1,11 @@
 """One stream's detector, run on a thread and replaced when its signal changes or it fails."""
 
-import asyncio
 import logging
 import uuid
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from streamrec.errors import InputError
 from streamrec.monitor.backlog import Session, Waiting
 from streamrec.monitor.episodes import Episodes
 from streamrec.monitor.tasks import reason_for
+from streamrec.monitor.threads import Threads
 from streamrec.reading import Reading
 from streamrec.status import State
 from streamrec.stream import Block
@@ -35,6 +35,7 @@ class Verdict:
     bad_channels: dict[str, str] = field(default_factory=dict)
     readings: tuple[Reading, ...] = ()
     alerts: tuple[Alert, ...] = ()
+    stirred: bool = False
 
 
 class Analysis:
@@ -53,7 +54,7 @@ class Analysis:
         config: Config,
         episodes: Episodes,
         counters: Counter[str],
-        pool: Executor,
+        pool: Threads,
         unix_time: Callable[[float], float],
     ) -> None:
         self._config, self._episodes, self._counters = config, episodes, counters
@@ -74,9 +75,7 @@ class Analysis:
             self._episodes.end("signal_bad", t=start_t, message=session.reason, interrupted=True)
             self._session, self._detector, self._retry_t, self.due_t = session, None, 0.0, 0.0
         if start_t >= self._retry_t:
-            outcome = await asyncio.get_running_loop().run_in_executor(
-                self._pool, self._detect, session, block
-            )
+            outcome = await self._pool.run(partial(self._detect, session, block), urgent=self.verdict.stirred)
             if isinstance(outcome, Verdict):
                 self._succeed(outcome, explained=first.explained)
             else:
@@ -93,7 +92,14 @@ class Analysis:
                 )
             detector = self._detector
             alerts = tuple(detector.update(block.samples, index=block.index))
-            return Verdict(detector.state, detector.detail, detector.bad_channels, detector.readings, alerts)
+            return Verdict(
+                detector.state,
+                detector.detail,
+                detector.bad_channels,
+                detector.readings,
+                alerts,
+                detector.stirred,
+            )
         except BaseException as error:  # A panic in river's compiled code is no Exception.
             return error
 

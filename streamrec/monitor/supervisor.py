@@ -5,7 +5,6 @@ import logging
 import os
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from functools import partial
 
@@ -15,6 +14,7 @@ from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
 from streamrec.monitor.tasks import cancel, supervise, wait_for
+from streamrec.monitor.threads import Threads
 from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
 from streamrec.monitor.watch import Watch
 from streamrec.sinks.console import Console
@@ -48,7 +48,7 @@ class Monitor:
         self._refused = 0
         self._fault = ""
         self._dispatcher: Dispatcher
-        self._pool: ThreadPoolExecutor
+        self._pool: Threads
 
     @property
     def failures(self) -> list[str]:
@@ -63,7 +63,7 @@ class Monitor:
                 opened.push_async_callback(sink.close)
             opened.pop_all()
         self._dispatcher = Dispatcher(self._sinks, self._journal)
-        self._pool = ThreadPoolExecutor(_THREADS, "streamrec-detector")
+        self._pool = Threads(_THREADS)
         for bed in self._beds:
             if isinstance(bed.source, SourceFinder):
                 found = partial(self._admit, config=bed.config)
@@ -79,7 +79,7 @@ class Monitor:
             await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
             await asyncio.gather(*(watch.stop(_STOPPED) for watch in self._watches.values()))
             await self._dispatcher.close(self.status(online=False))
-            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._pool.close()
 
     def status(self, *, online: bool = True) -> MonitorStatus:
         """How the running monitor is doing."""

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections import Counter
-from concurrent.futures import Executor
 from dataclasses import replace
 
 from streamrec.alert import Evidence
@@ -15,6 +14,7 @@ from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.episodes import Episodes, Overload
 from streamrec.monitor.intake import Intake
 from streamrec.monitor.tasks import cancel, supervise
+from streamrec.monitor.threads import Threads
 from streamrec.sinks.sink import Signal
 from streamrec.sources.source import Source
 from streamrec.status import State, StreamStatus
@@ -37,7 +37,7 @@ class Watch:
         failure: Why a recording could not be read to its end.
     """
 
-    def __init__(self, source: Source, config: Config, dispatcher: Dispatcher, pool: Executor) -> None:
+    def __init__(self, source: Source, config: Config, dispatcher: Dispatcher, pool: Threads) -> None:
         self.name = source.name
         self.finished = False
         self.failure = ""
