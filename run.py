@@ -53,7 +53,18 @@ def main(arguments: list[str]) -> None:
     if command == "test":
         install("test")
         os.chdir(ROOT)
-        line = [str(PYTHON), "-m", "pytest", "-n", "auto", "--maxprocesses", "4", *rest]
+        line = [
+            str(PYTHON),
+            "-m",
+            "pytest",
+            "-n",
+            "auto",
+            "--maxprocesses",
+            "4",
+            "--dist",
+            "worksteal",
+            *rest,
+        ]
     else:
         install("web" if command == "demo" else "all")
         line = [str(PYTHON), "-m", "streamrec", *arguments]
