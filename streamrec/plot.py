@@ -72,7 +72,7 @@ def plot_order_recurrence(
 
     counts = dots.sum(axis=0)
     side = ax.inset_axes((1.02, 0, 0.14, 1), sharey=ax)
-    side.fill_betweenx(np.arange(-max_lag, max_lag + 1) * step, counts / max(1, counts.sum()), color="0.35")
+    side.fill_betweenx(np.arange(-max_lag, max_lag + 1) * step, counts / (counts.sum() or 1), color="0.35")
     side.set(xlabel="rr(τ)", xlim=(0, None))
     side.tick_params(labelleft=False)
     side.locator_params(axis="x", nbins=2)
