@@ -13,6 +13,8 @@ ROOT = Path(__file__).parent.parent
 # liblsl reads this once, at its first call, and child processes inherit it.
 os.environ["LSLAPICFG"] = str(ROOT / "tests" / "lsl_loopback.cfg")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests already fill every core, and idle BLAS threads spin.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
