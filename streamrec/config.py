@@ -2,11 +2,11 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from streamrec.errors import InputError, suggest
 from streamrec.text import read_text
@@ -39,6 +39,23 @@ _HINTS = (
 )
 
 S = TypeVar("S", bound=Settings)
+
+
+def chosen_by(
+    key: str, names: Collection[str], settings_of: Callable[[str], type[Settings]]
+) -> BeforeValidator:
+    """Validates a table as the settings that its ``key`` names."""
+
+    def validated(table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        name = table.get(key)
+        if not isinstance(name, str) or name not in names:
+            problem = f"the key {key!r} is missing" if name is None else f"unknown {key} {name!r}"
+            raise ValueError(f"{problem}. {suggest(str(name or ''), names)}")
+        return settings_of(name).model_validate(table)
+
+    return BeforeValidator(validated)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

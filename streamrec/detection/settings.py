@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     NonNegativeFloat,
     PositiveFloat,
@@ -16,7 +15,7 @@ from pydantic import (
 )
 
 from streamrec import bundled
-from streamrec.config import Settings, read_toml, validate
+from streamrec.config import Settings, chosen_by, read_toml, validate
 from streamrec.detection.features import KINDS, feature_class
 from streamrec.detection.features.base import Band, FeatureSettings
 from streamrec.detection.rule_settings import RuleSettings
@@ -81,14 +80,7 @@ class StreamSettings(Settings):
     channels: tuple[str, ...] | None = None
 
 
-def _settings_of_kind(table: Any) -> Any:
-    if not isinstance(table, Mapping):
-        return table
-    kind = table.get("kind")
-    if not isinstance(kind, str) or kind not in KINDS:
-        problem = "the key 'kind' is missing" if kind is None else f"unknown kind {kind!r}"
-        raise ValueError(f"{problem}. {suggest(str(kind or ''), KINDS)}")
-    return feature_class(kind).settings_type.model_validate(table)
+_OF_ITS_KIND = chosen_by("kind", KINDS, lambda kind: feature_class(kind).settings_type)
 
 
 class Config(Settings):
@@ -101,7 +93,7 @@ class Config(Settings):
     conditioning: ConditioningSettings = ConditioningSettings()
     quality: QualitySettings = QualitySettings()
     baseline: BaselineSettings = BaselineSettings()
-    measures: dict[str, Annotated[SerializeAsAny[FeatureSettings], BeforeValidator(_settings_of_kind)]]
+    measures: dict[str, Annotated[SerializeAsAny[FeatureSettings], _OF_ITS_KIND]]
     rules: dict[str, RuleSettings] = Field(default_factory=dict)
     streams: tuple[StreamSettings, ...] = ()
 

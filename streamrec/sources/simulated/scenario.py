@@ -1,15 +1,15 @@
 """Scenario files, and the recording that one describes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 from urllib.parse import parse_qsl
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import Field, field_validator
 
 from streamrec import bundled
-from streamrec.config import Settings, read_toml, validate
+from streamrec.config import Settings, chosen_by, read_toml, validate
 from streamrec.errors import InputError, suggest
 from streamrec.sources.recording import Recording
 from streamrec.sources.simulated.model import Model, Stage
@@ -25,14 +25,7 @@ _OPTIONS = ("seed", "duration_s")
 _PIECE_VALUES = 2**16
 
 
-def _model_of(table: Any) -> Any:
-    if not isinstance(table, Mapping):
-        return table
-    name = table.get("model")
-    if not isinstance(name, str) or name not in MODELS:
-        problem = "the key 'model' is missing" if name is None else f"unknown model {name!r}"
-        raise ValueError(f"{problem}. {suggest(str(name or ''), MODELS)}")
-    return model_class(name).model_validate(table)
+_OF_ITS_MODEL = chosen_by("model", MODELS, model_class)
 
 
 class Scenario(Settings):
@@ -45,7 +38,7 @@ class Scenario(Settings):
     channels: tuple[str, ...] = Field(default=TEN_TWENTY, min_length=1, max_length=1024)
     unit: Literal["uV", "none"] = "uV"
     seed: int = Field(default=0, ge=0)
-    signals: tuple[Annotated[Model, BeforeValidator(_model_of)], ...]
+    signals: tuple[Annotated[Model, _OF_ITS_MODEL], ...]
 
     @field_validator("channels")
     @classmethod
