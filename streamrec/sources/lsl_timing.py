@@ -109,7 +109,8 @@ class SampleCounter:
 
     def _delays(self) -> NDArray[np.float64]:
         ends = self._index + np.cumsum([len(chunk.stamps) for chunk in self._held])
-        return np.array([chunk.arrived for chunk in self._held]) - ends / self._fs
+        delays: NDArray[np.float64] = np.array([chunk.arrived for chunk in self._held]) - ends / self._fs
+        return delays
 
     def _ripe(self, now: float) -> bool:
         waited = now - self._held[0].arrived

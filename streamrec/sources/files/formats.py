@@ -70,8 +70,8 @@ def open_recording(
 
 
 def _reader(name: str) -> Callable[[Any, Overrides], Recording]:
-    reader: Callable[[Any, Overrides], Recording]
-    reader = getattr(import_module(f"{__package__}.{name}"), f"open_{name}")
+    module = import_module(f"{__package__}.{name}")
+    reader: Callable[[Any, Overrides], Recording] = getattr(module, f"open_{name}")
     return reader
 
 
