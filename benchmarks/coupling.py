@@ -20,8 +20,9 @@ from scipy import signal
 
 from benchmarks.measuring import Figure, at_least, cpu_seconds, hardware, print_figures, print_table, quantity
 from streamrec.errors import require
-from streamrec.measures import matches, ordinal
-from streamrec.measures.sliding_coupling import SlidingCoupling
+from streamrec.measures.ordinal import matches
+from streamrec.measures.ordinal import patterns as ordinal
+from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
 from streamrec.reading import Floats
 
 # The order-recurrence preset: 2 s of patterns, a delay of 27 ms, lags of up to 0.1 s.

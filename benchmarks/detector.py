@@ -13,11 +13,11 @@ from streamrec import open_recording
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import ConfigLike, load_config
-from streamrec.evaluation.episodes import episodes_of
-from streamrec.evaluation.inputs import find_inputs
-from streamrec.evaluation.labels import find_labels
+from streamrec.episode import episodes_of
 from streamrec.evaluation.scoring import Score, pooled, score
 from streamrec.evaluation.sweep import Trial
+from streamrec.offline.inputs import find_inputs
+from streamrec.offline.labels.lookup import find_labels
 
 DEFAULT = "`scalp`"
 YARDSTICK = "`band-power`"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.measuring import Figure, cpu_seconds, hardware, print_figures, print_table, quantity
-from streamrec.measures.ordinal import SlidingEntropy, permutation_entropy
+from streamrec.measures.ordinal.patterns import SlidingEntropy, permutation_entropy
 from streamrec.reading import Floats
 
 DELAY, CHANNELS, WINDOW, HOP = 7, 19, 512, 256

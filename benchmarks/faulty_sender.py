@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.rig import PROBE_HZ, PROBE_UV, mqtt_client
-from streamrec.sources.mqtt_format import encode_blocks, encode_description
+from streamrec.mqtt.sample_format import encode_blocks, encode_description
 
 FS = 256
 BLOCK = 32

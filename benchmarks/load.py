@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.rig import Command, Listener, mqtt_client, until
-from streamrec.sources.mqtt_format import encode_blocks, encode_description
+from streamrec.mqtt.sample_format import encode_blocks, encode_description
 from streamrec.sources.simulated import open_scenario
 from streamrec.stream import StreamInfo
 from tests.brokers import Mosquitto

@@ -12,8 +12,8 @@ from scipy.stats import entropy
 
 from benchmarks.measuring import Figure, cpu_seconds, hardware, print_figures, quantity
 from streamrec.detection.features import feature_class
-from streamrec.measures.segmentation import segment
-from streamrec.measures.structure import recurrence_structure
+from streamrec.measures.structure.segmentation import segment
+from streamrec.measures.structure.symbols import recurrence_structure
 from streamrec.reading import Floats
 
 FS, WINDOW_S, CHANNELS = 128, 30, 19

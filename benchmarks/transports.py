@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import Figure, at_most, print_figures, quantity
-from streamrec import event_loop
-from streamrec.broker import connected
-from streamrec.broker_address import parse_broker_address
-from streamrec.sinks.registry import open_sink
-from streamrec.sinks.seen import SeenAlerts
-from streamrec.sinks.subscription import Subscription
-from streamrec.sources.live import open_live
-from streamrec.sources.mqtt_format import encode_blocks
+from streamrec.monitor.live_sources import open_live
+from streamrec.monitor.sink_addresses import open_sink
+from streamrec.mqtt.address import parse_broker_address
+from streamrec.mqtt.broker import connected
+from streamrec.mqtt.sample_format import encode_blocks
+from streamrec.mqtt.seen import SeenAlerts
+from streamrec.mqtt.subscriber import Subscription
+from streamrec.runtime import event_loop
 from streamrec.status import MonitorStatus
 from tests.brokers import Mosquitto
 from tests.live import Kept, an_alert, description, finding, opened, running, unique, until

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from streamrec.errors import InputError, require
 from streamrec.measures.checks import as_series, positive_number
-from streamrec.measures.order_plot import order_recurrence_matrix
+from streamrec.measures.ordinal.order_plot import order_recurrence_matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from streamrec.measures.structure import RecurrenceStructure
+    from streamrec.measures.structure.symbols import RecurrenceStructure
 
 __all__ = ["plot_measures", "plot_order_recurrence", "plot_recurrence", "plot_structure"]
 

@@ -11,9 +11,9 @@ from contextlib import aclosing, asynccontextmanager, suppress
 import numpy as np
 
 from streamrec.alert import Alert
-from streamrec.broker import connected
-from streamrec.broker_address import parse_broker_address
 from streamrec.errors import SourceLostError
+from streamrec.mqtt.address import parse_broker_address
+from streamrec.mqtt.broker import connected
 from streamrec.sinks.sink import Sink
 from streamrec.sources.recording import Recording
 from streamrec.stream import Block, StreamInfo

@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from streamrec import InputError, recurrence_structure
-from streamrec.measures.coupling import order_recurrence_rate
+from streamrec.measures.ordinal.coupling import order_recurrence_rate
 from streamrec.plot import plot_measures, plot_order_recurrence, plot_recurrence, plot_structure
 
 NOISE = np.random.default_rng(0).normal(size=400)

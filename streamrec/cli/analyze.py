@@ -18,8 +18,8 @@ from streamrec.cli.options import (
 from streamrec.text import printable, user_path
 
 if TYPE_CHECKING:
-    from streamrec.evaluation.analysis import Analysed
-    from streamrec.evaluation.tasks import Task
+    from streamrec.offline.analysis import Analysed
+    from streamrec.offline.tasks import Task
 
 log = logging.getLogger(__name__)
 
@@ -45,16 +45,16 @@ def analyze(
     STEM_report.html. A second run skips the recordings that are finished.
     """
     from streamrec.detection.settings import load_config
-    from streamrec.evaluation.analysis import Analysis, Render
-    from streamrec.evaluation.batch import log_remarks, refuse_failures, run_batch
-    from streamrec.evaluation.inputs import Reader, find_inputs
-    from streamrec.evaluation.naming import output_bases
-    from streamrec.evaluation.stamp import FOLDER
-    from streamrec.evaluation.whole_files import check_writable
+    from streamrec.offline.analysis import Analysis, Render
+    from streamrec.offline.batch import log_remarks, refuse_failures, run_batch
+    from streamrec.offline.inputs import Reader, find_inputs
+    from streamrec.offline.naming import output_bases
+    from streamrec.offline.stamp import FOLDER
+    from streamrec.runtime.atomic_files import check_writable
 
     render: Render | None = None
     if report:
-        from streamrec.web.report import render_report
+        from streamrec.report.page import render_report
 
         render = render_report
 

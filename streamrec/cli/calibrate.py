@@ -42,12 +42,12 @@ def calibrate(
     """
     from streamrec.detection.settings import load_config
     from streamrec.evaluation import calibration, calibration_text
-    from streamrec.evaluation.batch import log_remarks, refuse_failures, run_batch
-    from streamrec.evaluation.inputs import Reader, find_inputs
-    from streamrec.evaluation.labels import check_placed, count_seizures
     from streamrec.evaluation.scoring import timescoring
     from streamrec.evaluation.sweep import Sweep, Swept, ladder
-    from streamrec.evaluation.whole_files import write_whole
+    from streamrec.offline.batch import log_remarks, refuse_failures, run_batch
+    from streamrec.offline.inputs import Reader, find_inputs
+    from streamrec.offline.labels.lookup import check_placed, count_seizures
+    from streamrec.runtime.atomic_files import write_whole
 
     if not 0 < false_alarms < math.inf:
         raise InputError(f"--false-alarms is a number a day above 0, not {false_alarms:g}.")

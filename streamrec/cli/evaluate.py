@@ -61,15 +61,15 @@ def evaluate(
     Labels are read from a STEM_events.tsv beside each recording, a CHB-MIT summary, or EDF+ annotations.
     """
     from streamrec.detection.settings import load_config
-    from streamrec.evaluation.batch import log_remarks, refuse_failures, run_batch
-    from streamrec.evaluation.curve_figure import check_figure, draw_curve
-    from streamrec.evaluation.inputs import Reader, find_inputs
     from streamrec.evaluation.prediction import LEAD_S
     from streamrec.evaluation.results import results
     from streamrec.evaluation.results_text import results_text
     from streamrec.evaluation.scoring import timescoring
     from streamrec.evaluation.sweep import Sweep, ladder
-    from streamrec.evaluation.whole_files import check_writable
+    from streamrec.figures.curve import check_figure, draw_curve
+    from streamrec.offline.batch import log_remarks, refuse_failures, run_batch
+    from streamrec.offline.inputs import Reader, find_inputs
+    from streamrec.runtime.atomic_files import check_writable
 
     if not LEAD_S < horizon < math.inf:
         raise InputError(f"--horizon is a number of seconds above {LEAD_S:g}, not {horizon:g}.")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamrec.cli.options import ChannelsOption, FsOption, UnitOption, channel_list
-from streamrec.credentials import scheme_of
 from streamrec.errors import InputError
+from streamrec.runtime.credentials import scheme_of
 
 if TYPE_CHECKING:
     from streamrec.sources.playback import Playback
@@ -30,7 +30,7 @@ def replay(
     unit: UnitOption = None,
 ) -> None:
     """Play a recording over LSL or MQTT, as a device would."""
-    from streamrec import event_loop
+    from streamrec.runtime import event_loop
     from streamrec.sources.files import open_recording
     from streamrec.sources.files.left_out import left_out
     from streamrec.sources.limits import check_shape
@@ -51,11 +51,11 @@ def replay(
 
 def _sender(uri: str) -> "Sender":
     if scheme_of(uri) == "lsl":
-        from streamrec.sinks.replay_lsl import send_lsl
+        from streamrec.lsl.replay import send_lsl
 
         return send_lsl
     if scheme_of(uri) in ("mqtt", "mqtts"):
-        from streamrec.sinks.replay_mqtt import send_mqtt
+        from streamrec.mqtt.replay import send_mqtt
 
         return send_mqtt
     raise InputError("--to takes lsl://NAME, mqtt://HOST:PORT/TOPIC or mqtts://HOST:PORT/TOPIC.")

@@ -22,7 +22,7 @@ def streams(
     as_json: JsonOption = False,
 ) -> None:
     """List the LSL streams in reach, each with the address to monitor it by."""
-    from streamrec.sources.lsl_discovery import PEER_HINT, Discovery
+    from streamrec.lsl.discovery import PEER_HINT, Discovery
 
     if not 0 < wait <= 3600:
         raise InputError(f"--wait is a number of seconds above 0 and up to 3600, not {wait:g}.")

@@ -9,8 +9,8 @@ import typer
 from streamrec.cli.monitor import WEB_ADDRESS
 
 if TYPE_CHECKING:
-    from streamrec.broker_address import BrokerAddress
-    from streamrec.sinks.seen import SeenAlerts
+    from streamrec.mqtt.address import BrokerAddress
+    from streamrec.mqtt.seen import SeenAlerts
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +32,9 @@ def subscribe(
     ] = None,
 ) -> None:
     """Print the alerts that monitors publish, and say when a monitor dies."""
-    from streamrec import event_loop
-    from streamrec.broker_address import parse_broker_address
-    from streamrec.sinks.seen import SeenAlerts
+    from streamrec.mqtt.address import parse_broker_address
+    from streamrec.mqtt.seen import SeenAlerts
+    from streamrec.runtime import event_loop
 
     address = parse_broker_address(uri)
     with closing(SeenAlerts(address, name)) as seen:
@@ -43,9 +43,9 @@ def subscribe(
 
 async def _show(address: "BrokerAddress", seen: "SeenAlerts", web_address: str | None) -> None:
     from streamrec.alert import Alert
+    from streamrec.mqtt.subscriber import Subscription
     from streamrec.sinks.console import Console
     from streamrec.sinks.sink import Sink
-    from streamrec.sinks.subscription import Subscription
 
     class Output(Console):
         async def alert(self, alert: Alert) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from streamrec.detection.baseline import Baseline
 from streamrec.detection.rule_settings import Condition, RuleSettings
 from streamrec.detection.settings import Config
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Reading
-from streamrec.ring import RingBuffer
 
 # Keeps a logarithm finite, and makes any change a large one where a baseline has no spread.
 _TINY = 1e-100

@@ -8,8 +8,8 @@ from river.stats import RollingQuantile
 
 from streamrec.detection.settings import QualitySettings
 from streamrec.measures.jit import kernel
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 FAULTS = ("", "missing samples", "flat", "mains", "clipped", "clipped")
 _SOUND, _MISSING, _FLAT, _MAINS, _SATURATED, _CLIPPED = range(len(FAULTS))

@@ -1,1 +1,1 @@
-"""Offline analysis, scoring and calibration."""
+"""Scoring and calibration."""

@@ -6,8 +6,8 @@ from itertools import takewhile
 from math import log
 
 from streamrec.detection.settings import Config
+from streamrec.episode import seconds_in
 from streamrec.errors import InputError
-from streamrec.evaluation.episodes import seconds_in
 from streamrec.evaluation.intervals import DAY_S, daily_interval
 from streamrec.evaluation.scoring import score
 from streamrec.evaluation.sweep import Trial

@@ -7,7 +7,7 @@ from streamrec.detection.settings import Config
 from streamrec.errors import InputError, require
 from streamrec.evaluation.calibration import Fit
 from streamrec.evaluation.results_text import table
-from streamrec.evaluation.whole_files import check_writable
+from streamrec.runtime.atomic_files import check_writable
 from streamrec.version import __version__
 
 _MADE_BY = "Written by streamrec calibrate"

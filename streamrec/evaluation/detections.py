@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from streamrec.evaluation.episodes import Episode
-from streamrec.evaluation.whole_files import write_whole
+from streamrec.episode import Episode
+from streamrec.runtime.atomic_files import write_whole
 
 
 class Detections(BaseModel):

@@ -2,7 +2,7 @@
 
 from scipy.special import betaincinv, gammaincinv
 
-from streamrec.evaluation.episodes import Span
+from streamrec.episode import Span
 
 DAY_S = 86_400
 _TAIL = 0.025

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamrec.evaluation.episodes import seconds_in, union
+from streamrec.episode import seconds_in, union
 from streamrec.evaluation.intervals import ratio, share_interval
 from streamrec.evaluation.sweep import Trial
 

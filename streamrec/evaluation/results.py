@@ -7,12 +7,12 @@ from statistics import fmean
 from typing import Any
 
 from streamrec.detection.settings import Config
-from streamrec.evaluation.inputs import Input
 from streamrec.evaluation.prediction import LEAD_S, against_chance, forecast
 from streamrec.evaluation.scoring import pooled, score
 from streamrec.evaluation.subjects import subjects_of
 from streamrec.evaluation.sweep import Swept
-from streamrec.evaluation.tasks import Failure
+from streamrec.offline.inputs import Input
+from streamrec.offline.tasks import Failure
 from streamrec.version import __version__
 
 RESULTS_SCHEMA = 1

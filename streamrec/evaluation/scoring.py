@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from streamrec.episode import Episode, Span, seconds_in, union
 from streamrec.errors import require
-from streamrec.evaluation.episodes import Episode, Span, seconds_in, union
 from streamrec.evaluation.intervals import DAY_S, daily_interval, f1_interval, ratio, share_interval
 from streamrec.evaluation.sweep import Trial
 

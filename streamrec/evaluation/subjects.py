@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from streamrec.errors import InputError
-from streamrec.evaluation.inputs import Input
-from streamrec.evaluation.tables import read_rows
+from streamrec.offline.inputs import Input
+from streamrec.offline.labels.text_tables import read_rows
 
 _IN_NAME = re.compile(r"sub-[A-Za-z0-9]+|chb\d\d")
 

@@ -9,12 +9,12 @@ from streamrec.alert import Alert
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config, load_config
+from streamrec.episode import Episode, Span, episodes_of, union
 from streamrec.evaluation.detections import Detections, kept
-from streamrec.evaluation.episodes import Episode, Span, episodes_of, union
-from streamrec.evaluation.inputs import Reader, remarks, unwatched
-from streamrec.evaluation.labels import Labels, find_labels, place_events
-from streamrec.evaluation.stamp import key_of
-from streamrec.evaluation.tasks import Progress, Task, pieces
+from streamrec.offline.inputs import Reader, remarks, unwatched
+from streamrec.offline.labels.lookup import Labels, find_labels, place_events
+from streamrec.offline.stamp import key_of
+from streamrec.offline.tasks import Progress, Task, pieces
 from streamrec.sources.recording import Recording
 from streamrec.version import __version__
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from streamrec.alert import Alert, iso_time
-from streamrec.monitor.feed import MAX_ALERTS, MAX_SIGNAL_BYTES, Feed
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.tasks import cancel, reason_for
+from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, Feed
 from streamrec.monitor.ward import free_name
+from streamrec.runtime.waits import cancel, reason_for
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
 

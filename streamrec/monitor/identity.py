@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
-from streamrec.credentials import redact
 from streamrec.errors import InputError
 from streamrec.monitor.journal import Journal, JournalInUseError
-from streamrec.state import state_subfolder
+from streamrec.runtime.credentials import redact
+from streamrec.runtime.state import state_subfolder
 from streamrec.text import file_name, printable
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
-from streamrec.state import claim_database
+from streamrec.runtime.state import claim_database
 
 JOURNAL_VERSION = 1
 _MAX_ALERTS = 10_000

@@ -11,8 +11,8 @@ from contextlib import contextmanager, redirect_stderr
 from types import FrameType
 from typing import TYPE_CHECKING, TextIO, cast
 
-from streamrec.event_loop import new_loop
-from streamrec.sinks.pipe import Pipe
+from streamrec.runtime.event_loop import new_loop
+from streamrec.runtime.pipe import Pipe
 
 if TYPE_CHECKING:
     from streamrec.monitor.supervisor import Monitor

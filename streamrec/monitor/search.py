@@ -7,8 +7,8 @@ from contextlib import aclosing
 
 from streamrec.alert import Alert, Evidence
 from streamrec.detection.detector import LOST_AFTER_S
-from streamrec.monitor.episodes import Episodes
-from streamrec.monitor.tasks import cancel, supervise
+from streamrec.monitor.open_episodes import Episodes
+from streamrec.runtime.waits import cancel, supervise
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import StreamStatus
 

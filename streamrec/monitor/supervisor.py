@@ -13,10 +13,10 @@ from streamrec.detection.settings import Config
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
-from streamrec.monitor.tasks import cancel, supervise, wait_for
-from streamrec.monitor.threads import Threads
+from streamrec.monitor.subject import Watch
 from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
-from streamrec.monitor.watch import Watch
+from streamrec.monitor.workers import Threads
+from streamrec.runtime.waits import cancel, supervise, wait_for
 from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder

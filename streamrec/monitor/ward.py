@@ -10,7 +10,7 @@ from math import inf
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, StreamSettings, load_config
 from streamrec.errors import InputError
-from streamrec.sources.live import is_live, open_live
+from streamrec.monitor.live_sources import is_live, open_live
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.text import printable, user_path

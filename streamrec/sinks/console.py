@@ -10,8 +10,8 @@ import rich.console
 from rich.live import Live
 
 from streamrec.alert import Alert
+from streamrec.runtime.pipe import Pipe
 from streamrec.sinks.console_view import STATES, alert_entry, overview
-from streamrec.sinks.pipe import Pipe
 from streamrec.sinks.sink import Sink
 from streamrec.status import MonitorStatus
 

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 
 from streamrec.alert import Alert
+from streamrec.runtime.sparse_log import SparseLog
 from streamrec.sinks.outbox import Outbox
 from streamrec.sinks.sink import Sink
-from streamrec.sparse_log import SparseLog
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from streamrec.errors import InputError
-from streamrec.sparse_log import SparseLog
-from streamrec.state import claim_database, claim_free_database, state_subfolder
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.state import claim_database, claim_free_database, state_subfolder
 from streamrec.text import file_name
 
 log = logging.getLogger(__name__)

@@ -14,8 +14,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from urllib.parse import quote, unquote, urlsplit
 
-from streamrec.credentials import redact, secret
 from streamrec.errors import InputError
+from streamrec.runtime.credentials import redact, secret
 from streamrec.sinks.durable import DurableSink, UndeliveredError
 from streamrec.sinks.outbox import Row
 from streamrec.version import __version__

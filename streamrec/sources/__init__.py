@@ -1,1 +1,1 @@
-"""Where samples come from: LSL, MQTT, files and simulated signals."""
+"""Where samples come from: the contract, files and simulated signals."""

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.sources.channel_types import choose_channels, distinct_labels
 from streamrec.sources.files.left_out import left_out
 from streamrec.sources.files.units import microvolts_per
-from streamrec.sources.labels import choose_channels, distinct_labels
 from streamrec.sources.recording import Skipped
 from streamrec.stream import StreamInfo
 

@@ -1,1 +1,1 @@
-"""The dashboard and the report."""
+"""The dashboard: its server and its pages."""

@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 from aiohttp import web
 
-from streamrec.credentials import secret
 from streamrec.errors import InputError
+from streamrec.runtime.credentials import secret
 
 DEFAULT_HOST = "127.0.0.1"
 TOKEN_VARIABLE = "STREAMREC_WEB_TOKEN"

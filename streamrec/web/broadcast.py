@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from itertools import islice
 
-from streamrec.web.ward import Json
+from streamrec.sinks.liveness import Json
 
 KEPT_EVENTS = 2000
 

@@ -19,16 +19,16 @@ except ImportError:
     require("aiohttp", "web", "The dashboard")
     raise
 
+from streamrec.review.exports import Exports
+from streamrec.review.logbook import Logbook
+from streamrec.review.marks import Episode
+from streamrec.review.signals import Signals
+from streamrec.sinks.liveness import Ward
 from streamrec.web.access import Access, parse_address
 from streamrec.web.broadcast import Broadcast
 from streamrec.web.budget import Budget
-from streamrec.web.episode import Episode
-from streamrec.web.exports import Exports
 from streamrec.web.listeners import Listeners
-from streamrec.web.logbook import Logbook
 from streamrec.web.routes import Routes
-from streamrec.web.signals import Signals
-from streamrec.web.ward import Ward
 
 if TYPE_CHECKING:
     from streamrec.sinks.recorder import Recorder

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
 from streamrec.alert import Kind
+from streamrec.sinks.liveness import Json
 from streamrec.status import State
 from streamrec.version import __version__
-from streamrec.web.ward import Json
 
 _BLIND = {"no_signal", "bad_signal", "unknown"}
 

@@ -10,18 +10,18 @@ from aiohttp import web
 from pydantic import ValidationError
 
 from streamrec.errors import InputError
+from streamrec.review.excerpt import Excerpt
+from streamrec.review.exports import Exports
+from streamrec.review.logbook import Logbook, StoreError
+from streamrec.review.marks import Episode, Mark
+from streamrec.review.signals import Signals
+from streamrec.sinks.liveness import Json, Ward
 from streamrec.text import file_name
 from streamrec.web import views
 from streamrec.web.access import Handler
 from streamrec.web.budget import Budget, BusyError
-from streamrec.web.episode import Episode, Mark
-from streamrec.web.excerpt import Excerpt
-from streamrec.web.exports import Exports
 from streamrec.web.health import health, metrics
 from streamrec.web.listeners import Listeners
-from streamrec.web.logbook import Logbook, StoreError
-from streamrec.web.signals import Signals
-from streamrec.web.ward import Json, Ward
 
 API_SCHEMA = 1
 STATIC = Path(__file__).parent / "static"

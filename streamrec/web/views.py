@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from streamrec.errors import InputError
+from streamrec.figures.derivations import Montage, montages
+from streamrec.figures.pictures import Pictures
+from streamrec.figures.shown_measures import Use, describe_measure, main_measures, ruled_measures
+from streamrec.figures.traces import Display, fitting_gain, traces
 from streamrec.reading import Floats
-from streamrec.web.derivations import Montage, montages
-from streamrec.web.excerpt import Excerpt
-from streamrec.web.pictures import Pictures
-from streamrec.web.shown_measures import Use, describe_measure, main_measures, ruled_measures
-from streamrec.web.traces import Display, fitting_gain, traces
-from streamrec.web.ward import Json
+from streamrec.review.excerpt import Excerpt
+from streamrec.sinks.liveness import Json
 
 _GAP = -32768
 _MAX_POINTS = 1200

@@ -10,7 +10,7 @@ import pytest
 from streamrec.alert import Alert
 from streamrec.detection.detector import Detector
 from streamrec.errors import InputError
-from streamrec.evaluation import analysis
+from streamrec.offline import analysis
 from streamrec.sources.files import open_recording
 from tests.evaluation.archive import FS, HEADER, outputs, run, write_config, write_edf, write_events
 

@@ -5,10 +5,10 @@ import pytest
 from streamrec.detection.detector import Detector
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import load_config
+from streamrec.episode import episodes_of
 from streamrec.errors import InputError
-from streamrec.evaluation.episodes import episodes_of
-from streamrec.evaluation.inputs import Reader, find_inputs
 from streamrec.evaluation.sweep import Sweep
+from streamrec.offline.inputs import Reader, find_inputs
 from tests.evaluation.archive import FS, run, write_config, write_edf, write_events
 
 

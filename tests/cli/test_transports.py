@@ -16,10 +16,10 @@ from typer.testing import CliRunner
 
 from streamrec.cli import app
 from streamrec.errors import StreamrecError
-from streamrec.sinks.registry import open_sink
+from streamrec.lsl.discovery import Discovery, parse_query
+from streamrec.monitor.live_sources import open_live
+from streamrec.monitor.sink_addresses import open_sink
 from streamrec.sources.files import open_recording
-from streamrec.sources.live import open_live
-from streamrec.sources.lsl_discovery import Discovery, parse_query
 from streamrec.status import MonitorStatus, StreamStatus
 from tests import brokers
 from tests.live import an_alert, client, command, opened, overhearing, taking, unique, until

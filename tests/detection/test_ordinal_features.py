@@ -3,7 +3,7 @@ import pytest
 
 from streamrec import Detector, InputError
 from streamrec.detection.features import feature_class
-from streamrec.measures.phase import phase_coupling
+from streamrec.measures.ordinal.phase import phase_coupling
 from streamrec.sources.simulated.scenario import open_scenario
 from tests.measures import naive_ordinal as naive
 

@@ -8,7 +8,7 @@ from streamrec import Detector, InputError, rqa
 from streamrec.detection.features import recurrence
 from streamrec.detection.features.recurrence import Recurrence, RecurrenceSettings
 from streamrec.detection.settings import load_config
-from streamrec.measures.rqa import line_histograms
+from streamrec.measures.rqa.window import line_histograms
 
 FS = 100
 NOISE = np.random.default_rng(0).normal(size=(1500, 5))

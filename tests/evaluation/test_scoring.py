@@ -6,7 +6,7 @@ from scipy import stats
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from streamrec.evaluation.episodes import Episode, union
+from streamrec.episode import Episode, union
 from streamrec.evaluation.intervals import daily_interval, f1_interval, share_interval
 from streamrec.evaluation.prediction import against_chance, at_least, forecast
 from streamrec.evaluation.scoring import pooled, score

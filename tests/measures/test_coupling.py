@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec import InputError, order_coupling
-from streamrec.measures.coupling import order_recurrence_rate, windowed_order_coupling
+from streamrec.measures.ordinal.coupling import order_recurrence_rate, windowed_order_coupling
 from tests.measures import naive_ordinal as naive
 
 seeds, delays = st.integers(0, 999), st.integers(1, 4)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec import InputError, ordinal_patterns
-from streamrec.measures.coupling import order_recurrence_rate
-from streamrec.measures.order_plot import delay_from_period, dominant_period, order_recurrence_matrix
+from streamrec.measures.ordinal.coupling import order_recurrence_rate
+from streamrec.measures.ordinal.order_plot import delay_from_period, dominant_period, order_recurrence_matrix
 from tests.measures import naive_ordinal as naive
 
 

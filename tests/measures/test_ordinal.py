@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec import InputError, ordinal_patterns
-from streamrec.measures.ordinal import MISSING, PatternStream, SlidingEntropy, permutation_entropy
+from streamrec.measures.ordinal.patterns import MISSING, PatternStream, SlidingEntropy, permutation_entropy
 from tests.measures import naive_ordinal as naive
 
 seeds, dims, delays = st.integers(0, 999), st.integers(2, 7), st.integers(1, 5)

@@ -7,7 +7,12 @@ from hypothesis import strategies as st
 from scipy.signal import hilbert
 
 from streamrec import InputError, ordinal_patterns
-from streamrec.measures.phase import ordinal_phase, pair_indices, phase_coupling, windowed_phase_coupling
+from streamrec.measures.ordinal.phase import (
+    ordinal_phase,
+    pair_indices,
+    phase_coupling,
+    windowed_phase_coupling,
+)
 from tests.measures import naive_ordinal as naive
 
 TURN = 2 * np.pi

@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 
 from streamrec import InputError, rqa
 from streamrec.measures.embedding import delay_embed
-from streamrec.measures.recurrence_engine import Engine, check_options
-from streamrec.measures.rqa import line_histograms, recurrence_matrix
+from streamrec.measures.rqa.engine import Engine, check_options
+from streamrec.measures.rqa.window import line_histograms, recurrence_matrix
 from tests.measures import naive_rqa as naive
 from tests.measures import rqa_cases as cases
 
@@ -179,7 +179,7 @@ def test_ties_take_no_more_memory(shape):
 def test_works_where_no_cache_can_be_written():
     """Left with the locator for notebooks alone, numba finds no folder, as on a read-only system."""
     script = (
-        "from streamrec import rqa; from streamrec.measures.recurrence_band import advance;"
+        "from streamrec import rqa; from streamrec.measures.rqa.band import advance;"
         "print(rqa([0, 1, 0, 1, 0], threshold=0.5).l_max, advance.stats.cache_path)"
     )
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator", "NUMBA_OPT": "0"}

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from streamrec.measures import complexity
-from streamrec.measures.segmentation import segment
-from streamrec.measures.spanning_tree import spanning_tree
+from streamrec.measures.structure import complexity
+from streamrec.measures.structure.segmentation import segment
+from streamrec.measures.structure.spanning_tree import spanning_tree
 from tests.measures import naive_structure as naive
 
 seeds = st.integers(0, 10_000)

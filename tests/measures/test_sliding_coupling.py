@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.errors import InputError
-from streamrec.measures.matches import count_matches
-from streamrec.measures.sliding_coupling import SlidingCoupling
+from streamrec.measures.ordinal.matches import count_matches
+from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
 from tests.measures import naive_ordinal as naive
 
 

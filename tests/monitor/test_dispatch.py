@@ -33,8 +33,8 @@ class Failing(Collector):
 
 
 async def test_a_stuck_or_failing_sink_is_reported_and_holds_up_no_other(monkeypatch):
-    monkeypatch.setattr("streamrec.monitor.feed._STUCK_AFTER_S", 0.1)
-    monkeypatch.setattr("streamrec.monitor.feed.MAX_SIGNAL_BYTES", 100_000)
+    monkeypatch.setattr("streamrec.monitor.sink_queue._STUCK_AFTER_S", 0.1)
+    monkeypatch.setattr("streamrec.monitor.sink_queue.MAX_SIGNAL_BYTES", 100_000)
     stuck, failing, sender = Stuck("stuck"), Failing("failing"), seizing(3)
     async with monitoring(sender, sinks=[stuck, failing]) as seen:
         await until(lambda: len(seen.alerts) == 5)
@@ -58,7 +58,7 @@ async def test_an_alert_that_trips_a_bug_in_a_sink_does_not_bar_the_next():
 
 
 async def test_the_alerts_that_wait_for_a_sink_are_bounded(monkeypatch):
-    monkeypatch.setattr("streamrec.monitor.feed.MAX_ALERTS", 3)
+    monkeypatch.setattr("streamrec.monitor.sink_queue.MAX_ALERTS", 3)
     failing = Failing("failing")
     async with monitoring(seizing(4), sinks=[failing]) as seen:
         await until(lambda: seen.stream().t == 150 and "failing: has missed" in seen.problems())

@@ -4,7 +4,7 @@ import pytest
 
 from streamrec.errors import InputError
 from streamrec.monitor.identity import claim, folder_of
-from streamrec.state import state_folder
+from streamrec.runtime.state import state_folder
 
 
 def names(*commands):

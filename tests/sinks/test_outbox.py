@@ -4,8 +4,8 @@ from contextlib import closing
 import pytest
 
 from streamrec.errors import InputError
+from streamrec.runtime.state import state_folder
 from streamrec.sinks.outbox import Outbox
-from streamrec.state import state_folder
 from tests.live import opened
 
 

@@ -13,8 +13,8 @@ from streamrec.alert import Alert
 from streamrec.errors import InputError
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
-from streamrec.sinks.registry import open_sink
-from streamrec.state import state_folder
+from streamrec.monitor.sink_addresses import open_sink
+from streamrec.runtime.state import state_folder
 from streamrec.status import MonitorStatus
 from tests.live import an_alert, opened, unique, until
 

@@ -10,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import trustme
 
+from streamrec.monitor.sink_addresses import open_sink
+from streamrec.runtime.state import state_folder
 from streamrec.sinks import durable, webhook
-from streamrec.sinks.registry import open_sink
-from streamrec.state import state_folder
 from tests.brokers import free_port
 from tests.live import an_alert, opened, until
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from streamrec.alert import iso_time
+from streamrec.sinks.liveness import Ward
 from streamrec.status import MonitorStatus, StreamStatus
 from streamrec.web.health import health
-from streamrec.web.ward import Ward
 from tests.web.rig import monitor, start
 
 
@@ -96,7 +96,7 @@ def test_an_episode_joins_its_alerts_in_any_order_and_once(rig):
 
 
 def test_signal_faults_cannot_push_a_seizure_off_the_list(rig, monkeypatch):
-    monkeypatch.setattr("streamrec.web.logbook.LISTED", 3)
+    monkeypatch.setattr("streamrec.review.logbook.LISTED", 3)
     faults = [start(t, kind="signal_bad") for t in range(20, 30)]
     rig.alert(start(10), *faults)
     assert [e["start"]["t"] for e in rig.json("/api/episodes")["episodes"]] == [29, 28, 27, 10]

@@ -151,7 +151,7 @@ def test_several_monitors_and_nothing_looks_normal_that_is_not_known_to_be(page,
     page.goto(rig.url)
     states = page.locator(".tile .state")
     expect(states).to_have_text(["Normal"] * 3)
-    monkeypatch.setattr("streamrec.web.ward.STALE_AFTER_S", 1)
+    monkeypatch.setattr("streamrec.sinks.liveness.STALE_AFTER_S", 1)
     rig.status(monitor("north", online=False), again=False)
     rig.status(monitor("west", bed3="normal"), again=False)
     expect(states).to_have_text(["Normal", "Unknown", "Unknown"])

@@ -10,13 +10,13 @@ from streamrec import bundled
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import load_config
 from streamrec.errors import InputError
+from streamrec.figures.derivations import derivations, montages
+from streamrec.figures.pictures import Pictures
+from streamrec.figures.traces import Display, fitting_gain, traces
+from streamrec.review.excerpt import Excerpt
+from streamrec.review.history import History
 from streamrec.stream import Block
 from streamrec.web import views
-from streamrec.web.derivations import derivations, montages
-from streamrec.web.excerpt import Excerpt
-from streamrec.web.history import History
-from streamrec.web.pictures import Pictures
-from streamrec.web.traces import Display, fitting_gain, traces
 from tests.web.rig import CONFIG, FS, noise, stream_info
 
 TEN_TWENTY = tuple("Fp1 Fp2 F7 F3 Fz F4 F8 T3 C3 Cz C4 T4 T5 P3 Pz P4 T6 O1 O2".split())  # noqa: SIM905

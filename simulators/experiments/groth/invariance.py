@@ -7,8 +7,8 @@ import numpy as np
 
 from simulators.experiments.experiment import Experiment, Finding, Outcome, new_figure
 from simulators.experiments.groth.setting import DELAY, MAX_LAG, PERIOD, SEEDS, SHORT, rho_pi
-from streamrec.measures.order_plot import order_recurrence_matrix
-from streamrec.measures.phase import phase_coupling
+from streamrec.measures.ordinal.order_plot import order_recurrence_matrix
+from streamrec.measures.ordinal.phase import phase_coupling
 from streamrec.plot import plot_order_recurrence
 from streamrec.reading import Floats
 from streamrec.sources.simulated.rossler import STEP, coupled_rossler

@@ -17,7 +17,7 @@ from simulators.experiments.groth.setting import (
     listed,
     rho_pi,
 )
-from streamrec.measures.coupling import order_recurrence_rate, windowed_order_coupling
+from streamrec.measures.ordinal.coupling import order_recurrence_rate, windowed_order_coupling
 from streamrec.plot import plot_order_recurrence
 from streamrec.reading import Floats
 from streamrec.sources.simulated.rossler import STEP, Regime, coupled_rossler

@@ -15,9 +15,9 @@ from scipy import signal
 
 from simulators.experiments.experiment import Experiment, Finding, Outcome, new_figure
 from simulators.experiments.groth.setting import auc
-from streamrec.measures import phase
-from streamrec.measures.order_plot import delay_from_period
-from streamrec.measures.sliding_coupling import SlidingCoupling
+from streamrec.measures.ordinal import phase
+from streamrec.measures.ordinal.order_plot import delay_from_period
+from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
 from streamrec.plot import plot_measures
 from streamrec.reading import Floats
 from streamrec.sources.files import open_recording

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from streamrec.measures.coupling import order_coupling
+from streamrec.measures.ordinal.coupling import order_coupling
 from streamrec.reading import Floats
 
 # The paper's delays of 1.9 and 0.9, in steps of 0.05. It gives no range of lags: this is half a period.

@@ -11,7 +11,7 @@ from scipy import signal
 
 from simulators.experiments.experiment import Experiment, Finding, Outcome, new_figure
 from simulators.experiments.groth.setting import PERIOD, SHORT, auc, listed, rho_pi, separation
-from streamrec.measures.phase import phase_coupling
+from streamrec.measures.ordinal.phase import phase_coupling
 from streamrec.reading import Floats, Mask
 from streamrec.sources.simulated.rossler import coupled_rossler
 

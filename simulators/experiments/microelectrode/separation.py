@@ -9,7 +9,7 @@ from scipy.stats import mannwhitneyu
 
 from simulators.experiments.experiment import Finding
 from streamrec.measures.linear import linear_measures, relative_power
-from streamrec.measures.rqa import rqa
+from streamrec.measures.rqa.window import rqa
 from streamrec.reading import Floats
 
 RECURRENCE = {"DET": "det", "L": "l_mean", "LAM": "lam", "TT": "tt", "W_mean": "w_mean"}

@@ -11,7 +11,7 @@ from scipy import signal
 from simulators.experiments.experiment import Experiment, Finding, Outcome, new_figure
 from simulators.experiments.structure.complexities import NAMES, complexities
 from simulators.experiments.structure.synthetic import UTILITIES
-from streamrec.measures.structure import RecurrenceStructure, recurrence_structure
+from streamrec.measures.structure.symbols import RecurrenceStructure, recurrence_structure
 from streamrec.plot import plot_structure
 
 _FILES = "continuous/anaesthesia_*.edf"

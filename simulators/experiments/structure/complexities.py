@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 from simulators.experiments.experiment import Experiment, Finding, Outcome, new_figure
 from simulators.experiments.structure.synthetic import UTILITIES, bursts, wings
-from streamrec.measures.structure import RecurrenceStructure
+from streamrec.measures.structure.symbols import RecurrenceStructure
 from streamrec.reading import Floats
 
 NAMES = ("alphabet size", "words", "Lempel-Ziv")

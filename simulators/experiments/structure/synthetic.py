@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import comb
 from scipy.stats.contingency import crosstab
 
-from streamrec.measures.structure import RecurrenceStructure, recurrence_structure
+from streamrec.measures.structure.symbols import RecurrenceStructure, recurrence_structure
 from streamrec.reading import Floats
 from streamrec.sources.simulated.lorenz import lorenz
 from streamrec.sources.simulated.oscillations import Oscillations, transient_oscillations

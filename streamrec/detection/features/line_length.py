@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 
 class LineLength(Feature[FeatureSettings]):

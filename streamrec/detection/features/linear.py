@@ -7,8 +7,8 @@ from pydantic import PositiveFloat
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.errors import InputError
 from streamrec.measures import linear
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 
 class LinearSettings(FeatureSettings):

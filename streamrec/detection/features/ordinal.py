@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.detection.features.pairs import PairTable
 from streamrec.errors import InputError
-from streamrec.measures.ordinal import MAX_DIM, SlidingEntropy
-from streamrec.measures.sliding_coupling import SlidingCoupling
+from streamrec.measures.ordinal.patterns import MAX_DIM, SlidingEntropy
+from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
 from streamrec.reading import Floats, Mask
 
 # About 100 MB of counts. 256 channels with 55 lags have under 2 million.

@@ -5,9 +5,9 @@ from pydantic import Field, PositiveFloat
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.detection.features.pairs import PairTable
 from streamrec.errors import InputError
-from streamrec.measures import phase
+from streamrec.measures.ordinal import phase
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 
 class PhaseCouplingSettings(FeatureSettings):

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamrec.detection.features.base import Band, Feature, FeatureSettings
 from streamrec.errors import InputError
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 
 class BandPowerSettings(FeatureSettings):

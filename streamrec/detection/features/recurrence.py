@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.errors import InputError
-from streamrec.measures.recurrence_engine import MEASURES, Engine, check_options, pairs_wanted
-from streamrec.measures.rqa import entropies
+from streamrec.measures.ring import RingBuffer
+from streamrec.measures.rqa.engine import MEASURES, Engine, check_options, pairs_wanted
+from streamrec.measures.rqa.window import entropies
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 _ENTROPIES = ("l_entropy", "v_entropy", "w_entropy")
 _THREADED_STATES = 1000  # Below this, handing work to a thread takes about as long as doing it.

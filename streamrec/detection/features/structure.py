@@ -10,10 +10,10 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.errors import InputError
-from streamrec.measures.segmentation import Utility
-from streamrec.measures.structure import Embedding, RecurrenceStructure, recurrence_structure
+from streamrec.measures.ring import RingBuffer
+from streamrec.measures.structure.segmentation import Utility
+from streamrec.measures.structure.symbols import Embedding, RecurrenceStructure, recurrence_structure
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 _OUTPUTS = ("alphabet_size", "words", "lempel_ziv")
 

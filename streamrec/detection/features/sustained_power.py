@@ -5,8 +5,8 @@ from pydantic import PositiveFloat
 
 from streamrec.detection.features.base import Feature, FeatureSettings
 from streamrec.errors import InputError
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
-from streamrec.ring import RingBuffer
 
 
 class SustainedPowerSettings(FeatureSettings):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamrec.sinks.recorded.bdf_header import record_shape
 from streamrec.sinks.recorded.ranges import Floats
-from streamrec.sources.files.recording import FILLER
+from streamrec.sources.files.file_recording import FILLER
 from streamrec.sources.recording import Annotation
 from streamrec.stream import Block, StreamInfo
 

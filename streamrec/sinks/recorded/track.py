@@ -12,7 +12,7 @@ from streamrec.alert import Alert
 from streamrec.sinks.recorded.bdf_file import BdfFile
 from streamrec.sinks.recorded.ranges import choose_limits, would_blur, would_clip
 from streamrec.sinks.recorded.records import Record, RecordCutter
-from streamrec.sources.files.recording import FILLER
+from streamrec.sources.files.file_recording import FILLER
 from streamrec.sources.recording import Annotation
 from streamrec.stream import Block, StreamInfo
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from streamrec.sources.files.recording import Values
+from streamrec.sources.files.file_recording import Values
 
 # Jumps this close together are added up, so that packets which changed places cancel out.
 _SHUFFLE_PACKETS = 3

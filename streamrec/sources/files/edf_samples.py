@@ -12,7 +12,7 @@ import numpy as np
 
 from streamrec.errors import InputError
 from streamrec.sources.files.edf_header import EdfHeader, EdfSignal
-from streamrec.sources.files.recording import Values
+from streamrec.sources.files.file_recording import Values
 from streamrec.sources.files.stretches import Stretch
 
 _LARGE_RECORD_BYTES = 1 << 18

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamrec.errors import InputError
-from streamrec.sources.files.recording import FileRecording, Pieces, filler_ranges, piece_length
+from streamrec.sources.files.file_recording import FileRecording, Pieces, filler_ranges, piece_length
 from streamrec.sources.files.selection import Channel, Overrides, select
 from streamrec.sources.files.stretches import Stretch, around_gaps, without
 from streamrec.sources.files.units import microvolts_per

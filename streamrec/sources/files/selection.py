@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamrec.errors import InputError
+from streamrec.sources.channel_types import choose_among, distinct_labels, reasons_to_skip
 from streamrec.sources.files.units import is_other_quantity, is_unstated, microvolts_per
-from streamrec.sources.labels import choose_among, distinct_labels, reasons_to_skip
 from streamrec.sources.recording import Skipped
 
 LOWEST_RATE_HZ = 50.0

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from streamrec.errors import InputError
+from streamrec.sources.channel_types import choose_channels
 from streamrec.sources.files.selection import Overrides
-from streamrec.sources.labels import choose_channels
 from streamrec.sources.recording import Recording
 from streamrec.sources.simulated import open_scenario
 from streamrec.stream import Block

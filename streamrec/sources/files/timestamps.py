@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrec.sources.files.recording import Values
+from streamrec.sources.files.file_recording import Values
 
 _WINDOW_ROWS = 1 << 17
 _BLOCK_ROWS = 256

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from streamrec.errors import InputError, require
+from streamrec.sources.channel_types import distinct_labels, other_signal
+from streamrec.sources.files.file_recording import FileRecording, Pieces, Values, piece_length
 from streamrec.sources.files.pacing import find_gaps, find_rate
-from streamrec.sources.files.recording import FileRecording, Pieces, Values, piece_length
 from streamrec.sources.files.selection import LOWEST_RATE_HZ, Channel, Overrides, select
 from streamrec.sources.files.stretches import Stretch, around_gaps
 from streamrec.sources.files.timestamps import Timestamps
-from streamrec.sources.labels import distinct_labels, other_signal
 from streamrec.sources.recording import Annotation, Recording, Skipped
 
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.errors import InputError
+from streamrec.sources.files import file_recording as recording_module
 from streamrec.sources.files import open_recording
-from streamrec.sources.files import recording as recording_module
 from streamrec.sources.recording import Annotation
 from tests.sources.files.examples import edf_bytes, indices_of, samples_of, told, whole_numbers
 

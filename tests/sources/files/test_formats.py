@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from streamrec.errors import InputError
+from streamrec.sources.channel_types import distinct_labels
 from streamrec.sources.files import open_recording
-from streamrec.sources.labels import distinct_labels
 from tests.sources.files.examples import edf_bytes, indices_of, samples_of, whole_numbers
 
 

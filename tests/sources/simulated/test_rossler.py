@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from streamrec import InputError
-from streamrec.measures.order_plot import dominant_period
+from streamrec.measures.ordinal.order_plot import dominant_period
 from streamrec.sources.simulated.rossler import coupled_rossler
 from streamrec.sources.simulated.scenario import open_scenario
 

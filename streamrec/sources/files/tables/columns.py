@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrec.sources.files.recording import Values
+from streamrec.sources.channel_types import reasons_to_skip
+from streamrec.sources.files.file_recording import Values
 from streamrec.sources.files.tables.cells import clock_seconds, number
 from streamrec.sources.files.tables.layout import Layout
-from streamrec.sources.labels import reasons_to_skip
 
 # Beyond float32, which samples are kept in.
 LARGEST = 1e38

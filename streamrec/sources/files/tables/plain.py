@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from streamrec.electrodes import is_scalp_electrode
-from streamrec.sources.files.recording import Values
+from streamrec.sources.files.file_recording import Values
 from streamrec.sources.files.tables.columns import (
     TIMING,
     Column,

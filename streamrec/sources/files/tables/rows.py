@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamrec.sources.files.recording import Values
+from streamrec.sources.files.file_recording import Values
 from streamrec.sources.files.tables.cells import WHITESPACE, clock_seconds, number, split
 from streamrec.sources.files.tables.columns import LARGEST, Columns
 from streamrec.sources.files.tables.layout import Layout, is_comment

@@ -1,0 +1,1 @@
+"""What the dashboard, the report and the commands draw."""

@@ -1,0 +1,150 @@
+"""Traces for the eye: montage, display filter, and fewer points with every spike kept."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil, floor
+
+import numpy as np
+
+from streamrec.detection.filters import notches
+from streamrec.figures.derivations import Derivation, Montage, derivations, montages
+from streamrec.reading import Floats
+from streamrec.review.excerpt import Excerpt
+
+_MAINS_HZ = (50.0, 60.0)
+# The filters begin this many time constants ahead of the page, where the excerpt reaches that far.
+_SETTLE = 6.0
+_GAINS = (1, 1.5, 2, 3, 5, 7, 10)
+_STRETCHES, _STRETCH_S = 7, 3.0
+_EVERY_SAMPLE = 10**9
+# A stream faster than this is no scalp EEG, and is shown with its whole band.
+_FASTEST_EEG_HZ = 2100.0
+
+
+@dataclass(frozen=True)
+class Display:
+    """How traces are shown. 0 turns a filter off, and None leaves the choice to the stream."""
+
+    montage: Montage | None = None
+    highpass_hz: float = 1.0
+    lowpass_hz: float | None = None
+    notch: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """``points`` is rows by points, ``step_s`` apart from ``start_s``, with NaN in gaps.
+
+    ``display`` is what was applied, with nothing left open.
+    """
+
+    rows: tuple[Derivation, ...]
+    points: Floats
+    start_s: float
+    step_s: float
+    display: Display
+
+
+def traces(excerpt: Excerpt, start_s: float, end_s: float, columns: int, display: Display) -> Traces:
+    """The page from ``start_s`` to ``end_s``, with no more than about four points to a column."""
+    fs, labels = excerpt.info.fs, excerpt.info.labels
+    display = _settle(display, fs, labels)
+    rows = derivations(labels, display.montage or "recorded")
+    width = int((end_s - start_s) * fs / columns)
+    width = width if width > 2 else 1
+    # Columns lie at whole multiples of their width, or the trace would shimmer as it scrolls.
+    first, stop = floor(start_s * fs / width) * width, ceil(end_s * fs / width) * width
+    lead_s = max(1.0, _SETTLE / (2 * np.pi * display.highpass_hz)) if display.highpass_hz else 1.0
+    lead = round(lead_s * fs)
+
+    x = np.ascontiguousarray(excerpt.samples(first - lead, stop).T, dtype=np.float64)
+    x[np.isinf(x)] = np.nan
+    _filter(x, _sections(fs, display.highpass_hz, display.lowpass_hz or 0.0, display.notch))
+    x = x[:, lead:]
+    if not display.highpass_hz:
+        x = x - _mean(x, axis=1)
+    if display.montage == "average":
+        x = x - _mean(x, axis=0)
+    points = np.array([x[row.plus] if row.minus is None else x[row.plus] - x[row.minus] for row in rows])
+    if width == 1:
+        return Traces(rows, points, first / fs, 1 / fs, display)
+    return Traces(rows, envelope(points, width), first / fs, width / fs / 2, display)
+
+
+def envelope(x: Floats, width: int) -> Floats:
+    """The least and the greatest of every ``width`` samples in each row, in the order of their slope.
+
+    >>> envelope(np.array([[0.0, 9, 1, 1, -7, 0]]), 3)
+    array([[ 0.,  9.,  1., -7.]])
+    """
+    columns = x.reshape(len(x), -1, width)
+    low, high = np.fmin.reduce(columns, axis=2), np.fmax.reduce(columns, axis=2)
+    falling = columns[:, :, -1] < columns[:, :, 0]
+    pairs: Floats = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=2)
+    return pairs.reshape(len(x), -1)
+
+
+def fitting_gain(excerpt: Excerpt, display: Display) -> float:
+    """A round amplitude from one trace to the next for this excerpt. 0 where all is flat.
+
+    It goes by the quieter of several stretches, so that a seizure looks large, unless the loudest would
+    then be a scribble.
+    """
+    levels, rows = [], 0
+    for end_s in np.linspace(min(excerpt.start_s + _STRETCH_S, excerpt.end_s), excerpt.end_s, _STRETCHES):
+        points = np.abs(traces(excerpt, end_s - _STRETCH_S, end_s, _EVERY_SAMPLE, display).points)
+        by_row = [np.median(known) for row in points if len(known := row[~np.isnan(row)])]
+        if alive := [level for level in by_row if level > 0]:
+            levels.append(np.median(alive))
+        rows = len(points)
+    if not levels:
+        return 0.0
+    # A seizure can spread over the neighbouring traces. With few of those, it needs room of its own.
+    wanted = (36 if rows < 4 else 15) * float(max(np.quantile(levels, 0.3), 0.4 * max(levels)))
+    decade = 10.0 ** floor(np.log10(wanted))
+    return float(f"{next((gain for gain in _GAINS if gain * decade >= wanted), 10) * decade:.2g}")
+
+
+def _settle(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
+    offered = montages(labels)
+    lowpass_hz = (
+        (70.0 if fs <= _FASTEST_EEG_HZ else 0.0) if display.lowpass_hz is None else display.lowpass_hz
+    )
+    return Display(
+        display.montage if display.montage in offered else offered[0],
+        display.highpass_hz if display.highpass_hz < 0.45 * fs else 0.0,
+        lowpass_hz if lowpass_hz < 0.45 * fs else 0.0,
+        display.notch,
+    )
+
+
+@lru_cache(maxsize=64)
+def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> Floats:
+    """Gentle filters, as an EEG machine has them."""
+    # This import takes most of a second, which the monitor's start does not have.
+    from scipy import signal
+
+    edges = ((1, highpass_hz, "highpass"), (2, lowpass_hz, "lowpass"))
+    parts = [signal.butter(order, hz, kind, fs=fs, output="sos") for order, hz, kind in edges if hz]
+    return np.concatenate([*parts, notches(_MAINS_HZ if notch else (), fs)])
+
+
+def _filter(x: Floats, sections: Floats) -> None:
+    """Filter each row in place. A gap is bridged for the filter and stays a gap."""
+    from scipy import signal
+
+    if not len(sections):
+        return
+    missing = np.isnan(x)
+    for row in np.flatnonzero(missing.any(axis=1)):
+        known, unknown = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
+        x[row, unknown] = np.interp(unknown, known, x[row, known]) if len(known) else 0.0
+    # Begun as if the first sample had always been there, an offset does not ring and a flat line stays 0.
+    x[:] = signal.sosfilt(sections, x - x[:, :1])
+    x[missing] = np.nan
+
+
+def _mean(x: Floats, axis: int) -> Floats:
+    count = np.maximum(1, np.sum(~np.isnan(x), axis=axis, keepdims=True))
+    mean: Floats = np.nansum(x, axis=axis, keepdims=True) / count
+    return mean

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: the source, the marker sink and replay."""

@@ -1,0 +1,163 @@
+"""Which LSL streams are in reach, and which of them an ``lsl://`` address means."""
+
+import os
+import re
+import time
+import weakref
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import parse_qsl, quote, unquote
+
+import pylsl
+
+from streamrec.errors import InputError, suggest
+from streamrec.lsl.library import quiet_on_a_terminal
+from streamrec.sources.limits import check_shape
+
+PEER_HINT = (
+    "If the device is on another subnet, or this is a container, name its host in lsl_api.cfg: "
+    "KnownPeers = {HOST} under [lab]."
+)
+# liblsl asks the network about twice a second. An outlet that misses two rounds is not there.
+SETTLE_S = 1.2
+FORGET_S = 3.0
+
+_FIELDS = ("name", "type", "source_id", "hostname", "uid")
+_MAX_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """What an outlet tells the network. ``uid`` is new each time one is created."""
+
+    name: str
+    type: str
+    source_id: str
+    hostname: str
+    uid: str
+    fs: float
+    channels: int
+    numeric: bool
+    handle: Any = field(compare=False, repr=False)
+
+    @property
+    def flaw(self) -> str:
+        """Why this cannot be a stream of EEG; empty where it can."""
+        if not self.numeric:
+            return "It carries text, such as markers, and no samples."
+        if self.fs == pylsl.IRREGULAR_RATE:
+            return "It has an irregular rate. Have the sender declare its sampling rate."
+        try:
+            check_shape(self.fs, self.channels)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def address_among(self, outlets: Iterable["Outlet"]) -> str:
+        """The most lasting address that means this outlet and no other of ``outlets``."""
+        others = [outlet for outlet in outlets if outlet.uid != self.uid]
+        for keys in ((), ("source_id",), ("hostname",), ("source_id", "hostname"), ("uid",)):
+            query = Query({key: getattr(self, key) for key in ("name", *keys)})
+            if not any(map(query.matches, others)):
+                break
+        return str(query)
+
+
+@dataclass(frozen=True)
+class Query:
+    """The values that an outlet must have. They are compared here, so none is ever read as XPath."""
+
+    fields: Mapping[str, str]
+
+    def matches(self, outlet: Outlet) -> bool:
+        """Whether ``outlet`` has them all. Senders spell a type in either case."""
+        return all(
+            outlet.type.casefold() == value.casefold() if key == "type" else getattr(outlet, key) == value
+            for key, value in self.fields.items()
+        )
+
+    def __str__(self) -> str:
+        rest = "&".join(f"{key}={quote(value)}" for key, value in self.fields.items() if key != "name")
+        return f"lsl://{quote(self.fields.get('name', ''))}{rest and '?'}{rest}"
+
+
+def parse_query(uri: str) -> Query:
+    """Read ``lsl://NAME``, ``lsl://NAME?FIELD=VALUE&...`` or ``lsl://?FIELD=VALUE&...``."""
+    # A terminal in a legacy code page gives the bytes that a sender there gives.
+    written = text_of(os.fsencode(uri).decode) if re.search("[\udc80-\udcff]", uri) else uri
+    name, _, query = written.partition("://")[2].partition("?")
+    fields = {"name": unquote(name)} if name else {}
+    for key, value in parse_qsl(query.replace("+", "%2B"), keep_blank_values=True):
+        if key not in _FIELDS:
+            raise InputError(f"An LSL stream has no field {key!r}. {suggest(key, _FIELDS)}")
+        fields[key] = value
+    if not fields:
+        raise InputError("lsl:// needs a name, as in lsl://MyHeadset, or a query, as in lsl://?type=EEG.")
+    return Query(fields)
+
+
+class Discovery:
+    """Asks the network from liblsl's own thread for as long as anyone holds it. Nothing here waits."""
+
+    _shared: "weakref.ref[Discovery] | None" = None
+
+    def __init__(self) -> None:
+        quiet_on_a_terminal()
+        self._resolver = pylsl.ContinuousResolver(forget_after=FORGET_S)
+        self._began = time.monotonic()
+        self._outlets: list[Outlet] = []
+        self._stale_at = 0.0
+
+    @classmethod
+    def shared(cls) -> "Discovery":
+        """The one that all the sources of this process use."""
+        discovery = (cls._shared and cls._shared()) or cls()
+        cls._shared = weakref.ref(discovery)
+        return discovery
+
+    @property
+    def settled(self) -> bool:
+        """Whether every outlet has had time to answer."""
+        return time.monotonic() - self._began >= SETTLE_S
+
+    def outlets(self) -> list[Outlet]:
+        """Those that answered in the last few seconds, by name."""
+        if (now := time.monotonic()) >= self._stale_at:
+            found = map(_outlet, self._resolver.results())
+            self._outlets = sorted(found, key=lambda outlet: (outlet.name, outlet.hostname, outlet.uid))
+            self._stale_at = now + 0.1
+        return self._outlets
+
+
+def nothing_matches(query: Query, visible: list[Outlet]) -> str:
+    """What was seen in place of the stream that was asked for, and what to do."""
+    if not visible:
+        return f"No LSL stream is visible at all. Start the device's software. {PEER_HINT}"
+    return f"No LSL stream matches {query}. In reach: {listing(visible)}. {PEER_HINT}"
+
+
+def listing(outlets: list[Outlet]) -> str:
+    """An address for each of the first few."""
+    shown = [
+        f"{outlet.address_among(outlets)[:200]} on {outlet.hostname[:64]}" for outlet in outlets[:_MAX_LISTED]
+    ]
+    return ", ".join(shown) + (f" and {len(outlets) - len(shown)} more" if outlets[_MAX_LISTED:] else "")
+
+
+def text_of(getter: Any, *args: str) -> str:
+    """What a pylsl getter returns. pylsl fails on text that is not UTF-8, as Windows programs send it."""
+    try:
+        return str(getter(*args))
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", errors="replace")
+
+
+def _outlet(info: Any) -> Outlet:
+    return Outlet(
+        **{key: text_of(getattr(info, key)) for key in _FIELDS},
+        fs=info.nominal_srate(),
+        channels=info.channel_count(),
+        numeric=info.channel_format() not in (pylsl.cf_string, pylsl.cf_undefined),
+        handle=info,
+    )

@@ -1,0 +1,102 @@
+"""Every LSL stream that a query matches, as they come and go."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import AsyncGenerator, Iterator, Sequence
+
+from streamrec.lsl.discovery import FORGET_S, Discovery, Outlet, Query, nothing_matches
+from streamrec.lsl.inlet import SILENT_S
+from streamrec.lsl.source import LslSource
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MAX_STREAMS
+from streamrec.sources.source import Source, SourceFinder
+
+log = logging.getLogger(__name__)
+
+_IDENTITY = ("name", "source_id", "hostname")
+_LOOK_S = 0.25
+# A dead outlet can stay visible this long.
+_LINGER_S = FORGET_S + 0.5
+
+
+class LslFinder(SourceFinder):
+    """A stream is named as its outlet is. Devices that share a name get their id and host added to it.
+
+    Many programs make up a new id at each start. So where a name has only ever had one device, and
+    that one is silent when a new id appears on its host, the new id continues its stream. If the old
+    outlet proves to be still there, it becomes a stream of its own.
+    """
+
+    def __init__(self, query: Query, *, name: str | None, channels: Sequence[str] | None) -> None:
+        super().__init__(str(query))
+        self._query = query
+        self._prefix = f"{name}/" if name else ""
+        self._channels = channels
+        self._sources: list[LslSource] = []
+        self._first_seen: dict[str, float] = {}
+        self._succeeded: dict[str, float] = {}
+        self._log = SparseLog(log)
+
+    async def find(self) -> AsyncGenerator[Source, None]:
+        """Each stream, when its outlet is first seen."""
+        discovery = Discovery.shared()
+        while True:
+            if discovery.settled:
+                for source in self._look(discovery.outlets()):
+                    yield source
+            await asyncio.sleep(_LOOK_S)
+
+    def _look(self, visible: list[Outlet]) -> Iterator[LslSource]:
+        now = time.monotonic()
+        matching = [outlet for outlet in visible if self._query.matches(outlet)]
+        self._first_seen = {outlet.uid: self._first_seen.get(outlet.uid, now) for outlet in matching}
+        self._succeeded = {uid: at for uid, at in self._succeeded.items() if uid in self._first_seen}
+        watched = {_identity(source.query) for source in self._sources}
+        problem = "" if matching or self._sources else nothing_matches(self._query, visible)
+        for outlet in matching:
+            query = Query({**self._query.fields, **{key: getattr(outlet, key) for key in _IDENTITY}})
+            if _identity(query) in watched or now - self._succeeded.get(outlet.uid, -math.inf) < _LINGER_S:
+                continue
+            if reason := outlet.flaw or self._past_limit():
+                refusal = f"{outlet.name[:MAX_LABEL_CHARACTERS]} is not monitored. {reason}"
+                if self._first_seen[outlet.uid] == now:
+                    self._log.warning(outlet.name, "%s", refusal)
+                # Markers beside the EEG are no fault.
+                if not self._sources or (outlet.numeric and outlet.type.upper() == "EEG") or not outlet.flaw:
+                    problem = refusal
+                continue
+            namesakes = [source for source in self._sources if source.query.fields["name"] == outlet.name]
+            if self._may_continue(namesakes, outlet):
+                if now - self._first_seen[outlet.uid] >= SILENT_S:
+                    self._succeeded |= {old.uid: now for old in matching if namesakes[0].query.matches(old)}
+                    namesakes[0].query = query
+                continue
+            name = outlet.name[:MAX_LABEL_CHARACTERS]
+            twins = {(other.source_id, other.hostname) for other in matching if other.name == outlet.name}
+            if namesakes or len(twins) > 1:
+                name += f" ({outlet.source_id[:64]}@{outlet.hostname[:64]})"
+            self._sources.append(
+                source := LslSource(query, name=self._prefix + name, channels=self._channels)
+            )
+            watched.add(_identity(query))
+            yield source
+        self.problem = problem
+
+    def _may_continue(self, namesakes: list[LslSource], outlet: Outlet) -> bool:
+        if len(namesakes) != 1 or namesakes[0].query.fields["hostname"] != outlet.hostname:
+            return False
+        if outlet.uid in self._succeeded:
+            return False
+        (source,) = namesakes
+        plainly_named = source.name == self._prefix + outlet.name[:MAX_LABEL_CHARACTERS]
+        return plainly_named and source.last_sample < self._first_seen[outlet.uid] + 0.5
+
+    def _past_limit(self) -> str:
+        full = len(self._sources) >= MAX_STREAMS
+        return f"One address takes at most {MAX_STREAMS} streams. Narrow the query." if full else ""
+
+
+def _identity(query: Query) -> tuple[str, ...]:
+    return tuple(query.fields[key] for key in _IDENTITY)

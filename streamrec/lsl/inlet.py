@@ -1,0 +1,224 @@
+"""One LSL outlet, read by a thread of its own, since liblsl's calls block."""
+
+import asyncio
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pylsl
+import pylsl.util
+
+from streamrec.errors import InputError
+from streamrec.lsl.discovery import Outlet, text_of
+from streamrec.lsl.timing import ReplayCounter, SampleCounter
+from streamrec.sources.backlog import Backlog
+from streamrec.sources.layout import Layout, lay_out
+from streamrec.sources.limits import MAX_LABEL_CHARACTERS
+from streamrec.stream import Block
+
+REPLAY_VERSION = 1
+REPLAY_ID = "streamrec-replay-"
+SILENT_S = 2.0
+
+_OPEN_S = 2.0
+_PULL_S = 0.1
+_GATHER_S = 0.001
+_PERIOD_S = 0.008
+_PULL_VALUES = 2**15
+_BUFFER_VALUES = 2**25
+# What an outlet keeps by default. An inlet takes the memory for its whole buffer at once.
+_DEVICE_BUFFER_S = 360
+
+
+def buffer_s(fs: float, channels: int) -> int:
+    """How many seconds of a stream liblsl may hold before it drops the oldest."""
+    return min(max(round(_BUFFER_VALUES / (fs * (channels + 16))), 2), 3600)
+
+
+class Reader:
+    """Fills ``backlog`` from one outlet. It can be started again, and the indices then go on.
+
+    Attributes:
+        layout: The channels, once the outlet has described them.
+        sending_since, last_sample: ``time.monotonic()`` at the two ends of the latest unbroken stretch.
+        opened: The same for the latest start, and again once the outlet has answered.
+        failure: Why the thread ended, if not because it was told to.
+        final: Whether another start would be in vain.
+    """
+
+    def __init__(
+        self,
+        outlet: Outlet,
+        name: str,
+        channels: Sequence[str] | None,
+        counters: Counter[str],
+        on_change: Callable[[], None],
+    ) -> None:
+        self.outlet = outlet
+        self.backlog = Backlog(counters)
+        self.layout: Layout | None = None
+        self.sending_since = math.inf
+        self.last_sample = -math.inf
+        self.opened = -math.inf
+        self.running = False
+        self.answered = False
+        self.failure = ""
+        self.final = False
+        self._name = name
+        self._channels = channels
+        self._counters = counters
+        self._on_change = on_change
+        self._counter: SampleCounter | ReplayCounter | None = None
+        self._end = math.inf
+        self._stop = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def start(self) -> None:
+        """Open the outlet and read it."""
+        self.running, self.answered, self.opened = True, False, time.monotonic()
+        self._loop = asyncio.get_running_loop()
+        self._stop.clear()
+        self._thread = threading.Thread(target=self._run, name="streamrec-lsl", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Tell the thread to close its inlet."""
+        self._stop.set()
+
+    async def stopped(self) -> None:
+        """Wait for the thread. A process that exits inside a call to liblsl can crash."""
+        while self._thread and self._thread.is_alive():  # noqa: ASYNC110 (a thread has nothing to await)
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(0)
+
+    def _run(self) -> None:
+        failure, final = "", False
+        try:
+            if self._read():
+                failure, final = "The replay has ended.", True
+        except pylsl.util.LostError:
+            failure = f"The LSL outlet on {self.outlet.hostname} has gone."
+        except pylsl.util.TimeoutError:
+            failure = (
+                f"The LSL outlet on {self.outlet.hostname} is visible but does not answer. "
+                "Check that its firewall lets TCP ports 16572 to 16604 in."
+            )
+        except InputError as error:
+            failure, final = f"The LSL stream cannot be used. {error}", True
+        except Exception as error:
+            failure = f"Reading the LSL stream failed: {error!r}."
+        self._tell(self._ended, self._counter.flush() if self._counter else [], failure, final)
+
+    def _read(self) -> bool:
+        outlet = self.outlet
+        held_s = buffer_s(outlet.fs, outlet.channels)
+        if not outlet.source_id.startswith(REPLAY_ID):
+            held_s = min(held_s, _DEVICE_BUFFER_S)
+        # With recovery, liblsl would hide a dead outlet and move on to any twin: another patient.
+        inlet = pylsl.StreamInlet(outlet.handle, max_buflen=held_s, recover=False, as_numpy=True)
+        if self.layout is None:
+            self._describe(inlet.info(_OPEN_S))
+        assert self.layout
+        assert self._counter
+        inlet.open_stream(_OPEN_S)
+        self.opened, self.answered = time.monotonic(), True
+        for samples, stamps in _chunks(inlet, max(_PULL_VALUES // outlet.channels, 64)):
+            now = time.monotonic()
+            if len(stamps):
+                if now - self.last_sample > SILENT_S:
+                    self.sending_since = now
+                self.last_sample = now
+            if blocks := self._counter.update(self.layout.pick(samples), stamps, now):
+                self._tell(self._deliver, blocks)
+                if blocks[-1].end >= self._end:
+                    # Closing the inlet tells the replay that everything has arrived.
+                    return True
+            if self._stop.is_set():
+                break
+        return False
+
+    def _describe(self, info: Any) -> None:
+        if text_of(info.uid) != self.outlet.uid:
+            raise pylsl.util.LostError  # A newer outlet has taken over its port.
+        labels, types, units = _channel_fields(info, self.outlet.channels)
+        layout = lay_out(
+            self._name,
+            fs=self.outlet.fs,
+            labels=labels,
+            types=types,
+            units=units,
+            device=self.outlet.uid,
+            wanted=self._channels,
+        )
+        replay = info.desc().child("streamrec")
+        if replay.empty():
+            self._counter = SampleCounter(self.outlet.fs, self._counters)
+        else:
+            origin, self._end = _replay_fields(replay)
+            self._counter = ReplayCounter(self.outlet.fs, origin)
+        self.layout = layout
+
+    def _tell(self, callback: Callable[..., None], *args: Any) -> None:
+        try:
+            self._loop.call_soon_threadsafe(callback, *args)
+        except RuntimeError:  # The loop has closed.
+            self._stop.set()
+
+    def _deliver(self, blocks: list[Block]) -> None:
+        for block in blocks:
+            assert self.layout
+            self.backlog.put(self.layout.info, block)
+        self._on_change()
+
+    def _ended(self, blocks: list[Block], failure: str, final: bool) -> None:
+        self.running, self.failure, self.final = False, failure, final
+        self._deliver(blocks)
+
+
+def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
+    """Samples and timestamps as they come, with an empty chunk now and then while none do."""
+    while True:
+        asked = time.monotonic()
+        samples, stamps = inlet.pull_chunk(_PULL_S, 1)
+        if not len(stamps):
+            yield samples, stamps
+            continue
+        dense = time.monotonic() - asked < _PERIOD_S
+        # A chunk's first sample wakes us before its last is in.
+        time.sleep(_GATHER_S)
+        with suppress(pylsl.util.LostError):  # The next pull raises it again.
+            more, later = inlet.pull_chunk(0.0, most)
+            samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, later))
+        yield samples, stamps
+        # Single samples would wake us one by one, so they are fetched by the clock while they last.
+        while dense and len(stamps):
+            if len(stamps) < most:
+                time.sleep(_PERIOD_S)
+            samples, stamps = inlet.pull_chunk(0.0, most)
+            yield samples, stamps
+
+
+def _channel_fields(info: Any, count: int) -> list[list[str]]:
+    """Labels, types and units; empty where the outlet gives none. pylsl's own getters print to stdout."""
+    rows = []
+    channel = info.desc().child("channels").child("channel")
+    for _ in range(count):
+        rows.append(
+            [text_of(channel.child_value, key)[:MAX_LABEL_CHARACTERS] for key in ("label", "type", "unit")]
+        )
+        channel = channel.next_sibling("channel")
+    return [list(column) for column in zip(*rows, strict=True)]
+
+
+def _replay_fields(element: Any) -> tuple[float, float]:
+    try:
+        if (version := int(element.child_value("version"))) <= REPLAY_VERSION:
+            return float(element.child_value("origin")), float(element.child_value("end"))
+    except ValueError:
+        raise InputError("Its description has a streamrec element that cannot be read.") from None
+    raise InputError(f"It is a replay in format version {version}. Upgrade streamrec to read it.")

@@ -1,0 +1,1 @@
+"""Ordinal patterns, and coupling by order recurrence."""

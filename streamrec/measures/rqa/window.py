@@ -1,0 +1,173 @@
+"""Recurrence quantification analysis of one window: its measures, its matrix and its lines."""
+
+from dataclasses import dataclass
+from math import isnan
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from streamrec.measures.checks import as_series, warn_if_transposed
+from streamrec.measures.rqa.band import LARGEST
+from streamrec.measures.rqa.engine import MAX_STATES, Engine, Options, check_options
+
+MAX_MATRIX_STATES = 20_000  # 400 MB as booleans.
+
+
+@dataclass(frozen=True, slots=True)
+class RQAResult:
+    """The measures of one recurrence matrix. Lengths are in samples; a measure of no lines is 0.
+
+    Attributes:
+        rr: Recurrence rate: the share of all entries that are recurrent.
+        det: Determinism: of the points outside the Theiler window, the share in diagonal lines of at
+            least ``lmin``.
+        l_mean: The mean length of those lines.
+        l_max: The length of the longest diagonal line outside the Theiler window.
+        lam: Laminarity: of all points, the share in vertical lines of at least ``vmin``.
+        tt: Trapping time: the mean length of those lines.
+        w_mean: Mean recurrence time: the mean length of white vertical lines.
+        threshold: Epsilon, in the unit of the samples.
+    """
+
+    rr: float
+    det: float
+    l_mean: float
+    l_max: float
+    lam: float
+    tt: float
+    w_mean: float
+    threshold: float
+
+
+@dataclass(frozen=True, eq=False)
+class LineHistograms:
+    """How many lines of each length a recurrence matrix holds: ``diagonal[5]`` have length 5.
+
+    Attributes:
+        diagonal: On both sides of the main diagonal, outside the Theiler window.
+        vertical: In the whole matrix.
+        white: Vertical runs of entries that are not recurrent.
+        l_entropy: Shannon entropy, in nats, of the lengths of diagonal lines of at least ``lmin``.
+        v_entropy: The same for vertical lines of at least ``vmin``.
+        w_entropy: The same for all white lines.
+    """
+
+    diagonal: NDArray[np.int64]
+    vertical: NDArray[np.int64]
+    white: NDArray[np.int64]
+    l_entropy: float
+    v_entropy: float
+    w_entropy: float
+
+
+def rqa(
+    x: ArrayLike,
+    *,
+    dim: int = 1,
+    delay: int = 1,
+    recurrence_rate: float | None = None,
+    threshold: float | None = None,
+    lmin: int = 2,
+    vmin: int = 2,
+    theiler: int = 1,
+    norm: str = "euclidean",
+) -> RQAResult:
+    """The recurrence measures of ``x``.
+
+    Args:
+        x: One series, or samples by variables. Finite, and at most 100,000 states long.
+        dim: The embedding dimension. 1 takes the samples as the states.
+        delay: The embedding delay, in samples.
+        recurrence_rate: Use the smallest threshold at which this share of the matrix is recurrent.
+            0.05 where neither it nor ``threshold`` is given.
+        threshold: States at most this far apart are recurrent.
+        lmin: The shortest diagonal line that counts.
+        vmin: The shortest vertical line that counts.
+        theiler: Diagonal lines are counted where ``abs(i - j) >= theiler``.
+        norm: ``"euclidean"`` or ``"maximum"``.
+
+    >>> result = rqa([0, 1, 2, 0, 1, 2, 0, 1], threshold=0.5)
+    >>> result.det, result.l_max
+    (1.0, 5)
+    """
+    options = check_options(
+        dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold,
+        lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
+    )  # fmt: skip
+    return result_of(_engine_on(x, options))
+
+
+def recurrence_matrix(
+    x: ArrayLike,
+    *,
+    dim: int = 1,
+    delay: int = 1,
+    recurrence_rate: float | None = None,
+    threshold: float | None = None,
+    norm: str = "euclidean",
+) -> NDArray[np.bool_]:
+    """R(i, j), states by states, for at most 20,000 states. The arguments are those of ``rqa``.
+
+    >>> recurrence_matrix([0, 5, 1], threshold=1).astype(int)
+    array([[1, 0, 1],
+           [0, 1, 0],
+           [1, 0, 1]])
+    """
+    options = check_options(
+        dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold, norm=norm
+    )
+    return _engine_on(x, options, MAX_MATRIX_STATES).matrix()
+
+
+def line_histograms(
+    x: ArrayLike,
+    *,
+    dim: int = 1,
+    delay: int = 1,
+    recurrence_rate: float | None = None,
+    threshold: float | None = None,
+    lmin: int = 2,
+    vmin: int = 2,
+    theiler: int = 1,
+    norm: str = "euclidean",
+) -> LineHistograms:
+    """The line lengths of the recurrence matrix and their entropies. The arguments are those of ``rqa``.
+
+    >>> line_histograms([0, 1, 2, 0, 1, 2, 0, 1], threshold=0.5).diagonal
+    array([0, 0, 2, 0, 0, 2, 0, 0, 0])
+    """
+    options = check_options(
+        dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold,
+        lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
+    )  # fmt: skip
+    diagonal, vertical, white = counts = _engine_on(x, options).histograms()
+    return LineHistograms(diagonal, vertical, white, *entropies(counts, options))
+
+
+def entropies(histograms: NDArray[np.int64], options: Options) -> list[float]:
+    """The three entropies of ``LineHistograms``, from ``Engine.histograms``."""
+    found = []
+    for counts, shortest in zip(histograms, (options.lmin, options.vmin, 1), strict=True):
+        counted = counts[shortest:]
+        shares = counted[counted > 0] / counted.sum()
+        found.append(abs(float(np.sum(shares * np.log(shares)))))
+    return found
+
+
+def result_of(engine: Engine) -> RQAResult:
+    """The measures of an engine's one channel."""
+    rr, det, l_mean, l_max, lam, tt, w_mean, threshold = engine.measures()[:, 0].tolist()
+    return RQAResult(rr, det, l_mean, l_max if isnan(l_max) else int(l_max), lam, tt, w_mean, threshold)
+
+
+def _engine_on(x: ArrayLike, options: Options, limit: int = MAX_STATES) -> Engine:
+    series = as_series(x, multivariate=True, largest=LARGEST)
+    columns = series if series.ndim == 2 else series[:, None]
+    samples, variables = columns.shape
+    options.states(
+        samples, "x" if variables == 1 else f"x ({samples} by {variables}, time down)", limit=limit
+    )
+    warn_if_transposed(series, stacklevel=4)
+    engine = Engine(options, samples, variables=variables)
+    engine.advance(columns)
+    return engine

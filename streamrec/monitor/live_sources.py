@@ -1,0 +1,50 @@
+"""Live sources by address."""
+
+from collections.abc import Callable, Sequence
+
+from streamrec.errors import InputError, suggest
+from streamrec.runtime.credentials import scheme_of
+from streamrec.sources.source import Source, SourceFinder
+
+Opener = Callable[[str, str | None, Sequence[str] | None], Source | SourceFinder]
+
+
+def is_live(uri: str) -> bool:
+    """Whether ``uri`` is an address, as opposed to a file or a simulated patient."""
+    return scheme_of(uri) not in ("", "sim")
+
+
+def open_live(
+    uri: str, *, name: str | None = None, channels: Sequence[str] | None = None
+) -> Source | SourceFinder:
+    """The stream at ``uri``, or a finder for a wildcard or a query. Nothing is connected yet.
+
+    Args:
+        uri: ``lsl://NAME``, ``lsl://?type=EEG``, ``mqtt://HOST:PORT/TOPIC`` or ``mqtts://...``.
+        name: What alerts call the stream, in place of its LSL name or topic. For a finder, a prefix.
+        channels: The labels to use. By default, all EEG.
+    """
+    scheme = scheme_of(uri)
+    if scheme not in _OPENERS:
+        raise InputError(f"No source begins with {scheme}://. {suggest(scheme, [*_OPENERS, 'sim'])}")
+    return _OPENERS[scheme](uri, name, channels)
+
+
+def _open_lsl(uri: str, name: str | None, channels: Sequence[str] | None) -> Source | SourceFinder:
+    from streamrec.lsl.discovery import parse_query
+    from streamrec.lsl.finder import LslFinder
+    from streamrec.lsl.source import LslSource
+
+    query = parse_query(uri)
+    return (LslSource if "name" in query.fields else LslFinder)(query, name=name, channels=channels)
+
+
+def _open_mqtt(uri: str, name: str | None, channels: Sequence[str] | None) -> Source | SourceFinder:
+    from streamrec.mqtt.address import parse_broker_address
+    from streamrec.mqtt.source import MqttFinder, MqttSource
+
+    address = parse_broker_address(uri)
+    return (MqttFinder if address.wildcard else MqttSource)(address, name=name, channels=channels)
+
+
+_OPENERS: dict[str, Opener] = {"lsl": _open_lsl, "mqtt": _open_mqtt, "mqtts": _open_mqtt}

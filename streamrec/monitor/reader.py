@@ -1,0 +1,152 @@
+"""Keeping one source connected, and its samples in order."""
+
+import asyncio
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import aclosing
+from dataclasses import replace
+from datetime import UTC
+
+from streamrec.monitor.backlog import Session, Waiting
+from streamrec.monitor.sequencer import Timeline
+from streamrec.monitor.stream_clock import Clock
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.waits import FAILURES, reason_for
+from streamrec.sources.playback import Playback
+from streamrec.sources.source import Source
+from streamrec.stream import Block, StreamInfo
+
+log = logging.getLogger(__name__)
+
+_FIRST_BACKOFF_S = 0.25
+# An attempt takes time too, and attempts are at most 5 s apart.
+_MAX_BACKOFF_S = 2.0
+# After a restart this long ago, the same device may well be on someone else.
+_SAME_SUBJECT_S = 300.0
+_SAME_SUBJECT_UNNAMED_S = 3.0
+# This many strays in this time are no accident.
+_CROWD = 10
+_CROWD_S = 15.0
+_CROWDED = (
+    "many blocks do not fit the count, so two devices may be mixed. Give each device a topic of its own, "
+    "and an index that counts samples"
+)
+
+
+class Intake:
+    """Reads ``source`` for ever, or to the end of a recording, and hands each new block to ``take``.
+
+    Attributes:
+        session: The stretch that the next block belongs to; None until the source has described itself.
+        heard_at: When the last usable samples came; None before the first.
+        room: Cleared by the taker to pause a source that can wait.
+    """
+
+    def __init__(self, source: Source, counters: Counter[str], take: Callable[[Waiting], None]) -> None:
+        self._source, self._counters, self._take = source, counters, take
+        self.is_recording = isinstance(source, Playback)
+        self.session: Session | None = None
+        self.clock = Clock()
+        self.heard_at: float | None = None
+        self._problem = ""
+        self.room = asyncio.Event()
+        self.room.set()
+        self._timeline: Timeline | None = None
+        self._strays_at: deque[float] = deque(maxlen=_CROWD)
+        self._log = SparseLog(log)
+
+    @property
+    def t(self) -> float:
+        """Stream seconds after the last sample."""
+        return self._timeline.t if self._timeline else 0.0
+
+    @property
+    def problem(self) -> str:
+        """Why no samples come, where that is known."""
+        return self._source.problem or self._problem
+
+    def doubt(self, now: float) -> str:
+        """Why the samples that come may not all be one device's; empty where nothing says so."""
+        return _CROWDED if len(self._strays_at) == _CROWD and now - self._strays_at[0] < _CROWD_S else ""
+
+    def unix_time(self, t: float) -> float:
+        """When the sample at ``t`` was taken. A recording that has a date keeps it."""
+        if self.is_recording and self.session and (start := self.session.info.start_time):
+            return start.replace(tzinfo=start.tzinfo or UTC).timestamp() + t
+        return self.clock.unix_time(t) if self._source.live else time.time()
+
+    async def run(self) -> str:
+        """Return when a recording ends: with nothing, or with why it could not be read to its end."""
+        backoff_s, logged = _FIRST_BACKOFF_S, ""
+        while True:
+            heard_at = self.heard_at
+            try:
+                await self._read()
+                return ""
+            except FAILURES as error:
+                self._problem = reason_for(error)
+                if self.heard_at != heard_at:
+                    self._counters["disconnections"] += 1
+                    backoff_s, logged = _FIRST_BACKOFF_S, ""
+                if self._problem != logged:
+                    logged = self._problem
+                    self._log.warning(logged, "%s: %s", self._source.name, logged)
+            if self.is_recording:
+                return self._problem
+            await asyncio.sleep(backoff_s)
+            backoff_s = min(_MAX_BACKOFF_S, 2 * backoff_s)
+
+    async def _read(self) -> None:
+        async with aclosing(self._source.connect()) as items:
+            async for item in items:
+                if isinstance(item, StreamInfo):
+                    self._describe(replace(item, name=self._source.name))
+                else:
+                    self._place(item if item.arrived else replace(item, arrived=time.monotonic()))
+                    await self.room.wait()
+
+    def _describe(self, info: StreamInfo) -> None:
+        self._problem = ""
+        if self.session and self._timeline:
+            old = self.session.info
+            if (info.fs, info.labels, info.unit) != (old.fs, old.labels, old.unit):
+                self._renew(info, "The stream's rate, channels or unit changed.")
+            elif info.device != old.device:
+                self._renew(info, "The stream now comes from a different device.")
+            else:
+                self._timeline.described()
+                return
+        else:
+            self.session = Session(info)
+        self._timeline = Timeline(info.fs, self._counters, after=self._timeline, trusted=self.is_recording)
+
+    def _renew(self, info: StreamInfo, reason: str) -> None:
+        self._counters["new_baselines"] += self.heard_at is not None
+        self.session = Session(info, reason)
+
+    def _place(self, block: Block) -> None:
+        if not (self.session and self._timeline) or block.samples.shape[1:] != (
+            len(self.session.info.labels),
+        ):
+            self._counters["malformed"] += 1
+            return
+        info = self.session.info
+        if len(block.samples):
+            self._problem = "Blocks arrive, but their sample indices do not move forward."
+        strays = self._counters["stray_blocks"]
+        settled = self._timeline.place(block)
+        if self._counters["stray_blocks"] > strays:
+            self._strays_at.append(now := time.monotonic())
+            if doubt := self.doubt(now):
+                self._log.warning("crowd", "%s: %s.", self._source.name, doubt)
+        for placed in settled:
+            block, arrived = placed.block, placed.block.arrived or 0.0
+            away_s = arrived - (self.heard_at or arrived)
+            if placed.restart and away_s >= (_SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):
+                self._renew(info, "The sender started anew, and may be a different one.")
+            stamp = None if block.time is None else block.time + len(block.samples) / info.fs
+            self.clock.observe(block.end / info.fs, arrived, stamp)
+            self._take(Waiting(self.session, block, arrived, placed.leap_s))
+            self.heard_at, self._problem = arrived, ""

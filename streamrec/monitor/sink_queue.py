@@ -1,0 +1,160 @@
+"""One sink's own queue and task."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from math import inf
+
+from streamrec.alert import Alert
+from streamrec.errors import StreamrecError
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.waits import FAILURES, cancel, reason_for, wait_for
+from streamrec.sinks.sink import Signal, Sink
+from streamrec.status import MonitorStatus
+
+log = logging.getLogger(__name__)
+
+MAX_ALERTS = 10_000
+MAX_SIGNAL_BYTES = 64 * 2**20
+_OVERHEAD_BYTES = 4096
+_STUCK_AFTER_S = 5.0
+_LOSS_SHOWN_S = 60.0
+_FIRST_RETRY_S = 0.1
+_MAX_RETRY_S = 5.0
+_DRAIN_ROUNDS = 5
+# An alert that trips a bug in a sink must not bar the way for those after it.
+_TRIES_AT_A_BUG = 3
+
+
+class Feed:
+    """Gives ``sink`` what is put here, in order. Putting never waits and never fails.
+
+    An alert is offered until the sink takes it. Of the statuses that wait, only the latest is kept.
+
+    Attributes:
+        taken: The number of the last alert that the sink is done with.
+        signal_bytes: How much signal waits.
+    """
+
+    def __init__(self, sink: Sink, taken: int, on_taken: Callable[[], None]) -> None:
+        self.sink, self.taken, self._on_taken = sink, taken, on_taken
+        self.signal_bytes = 0
+        self._queue: deque[tuple[int, Alert] | Signal | None] = deque()
+        self._status: MonitorStatus | None = None
+        self._alerts = 0
+        self._errors: dict[str, str] = {}
+        self._log = SparseLog(log)
+        self._lost_at = -inf
+        self._lost = {"alerts": 0, "blocks of signal": 0}
+        self._busy_since: float | None = None
+        self._wake, self._idle = asyncio.Event(), asyncio.Event()
+        self._idle.set()
+        self._task = asyncio.create_task(self._run())
+
+    def alert(self, number: int, alert: Alert) -> None:
+        """Queue an alert. Beyond the bound, the oldest gives way."""
+        if self._alerts >= MAX_ALERTS:
+            del self._queue[next(at for at, item in enumerate(self._queue) if isinstance(item, tuple))]
+            self._alerts -= 1
+            self._lose("alerts")
+        self._alerts += 1
+        self._put((number, alert))
+
+    def status(self, status: MonitorStatus) -> None:
+        """Queue a status."""
+        waiting, self._status = self._status, status
+        if waiting is None:
+            self._put(None)
+
+    def signal(self, signal: Signal) -> None:
+        """Queue a block, unless the sink is too far behind."""
+        if self.signal_bytes > MAX_SIGNAL_BYTES:
+            self._lose("blocks of signal")
+        else:
+            self.signal_bytes += _size(signal)
+            self._put(signal)
+
+    def problems(self, now: float) -> list[str]:
+        """What is wrong with the sink."""
+        found = [self.sink.problem, *self._errors.values()]
+        if self._busy_since and now - self._busy_since > _STUCK_AFTER_S:
+            found.append(f"has taken nothing for {now - self._busy_since:.0f} s; {self._alerts} alerts wait")
+        if self._lost["alerts"] or now - self._lost_at < _LOSS_SHOWN_S:
+            found += [f"has missed {count} {what}" for what, count in self._lost.items() if count]
+        return [f"{self.sink.name}: {problem}" for problem in dict.fromkeys(found) if problem]
+
+    async def close(self, timeout_s: float) -> None:
+        """Let the sink take what waits, then close it, giving up on a sink that stalls for ``timeout_s``."""
+        for _ in range(_DRAIN_ROUNDS):
+            waiting = len(self._queue)
+            if await wait_for(self._idle, timeout_s) or len(self._queue) >= waiting:
+                break
+        if not self._idle.is_set():
+            log.warning("%s has not taken everything. The next run offers it the alerts.", self.sink.name)
+        await cancel([self._task])
+        closing = asyncio.create_task(self._offer("close", self.sink.close))
+        await asyncio.wait([closing], timeout=2 * timeout_s)
+        await cancel([closing])
+
+    def _put(self, item: tuple[int, Alert] | Signal | None) -> None:
+        self._queue.append(item)
+        self._idle.clear()
+        self._wake.set()
+
+    def _lose(self, what: str) -> None:
+        self._log.warning(what, "%s misses %s.", self.sink.name, what)
+        self._lost[what] += 1
+        self._lost_at = time.monotonic()
+
+    async def _run(self) -> None:
+        while True:
+            await self._wake.wait()
+            self._wake.clear()
+            while self._queue:
+                await self._give(self._queue.popleft())
+                # A sink that never waits must still leave the loop to the others.
+                await asyncio.sleep(0)
+            self._idle.set()
+
+    async def _give(self, item: tuple[int, Alert] | Signal | None) -> None:
+        if isinstance(item, Signal):
+            self.signal_bytes -= _size(item)
+            await self._offer("signal", lambda: self.sink.signal(item))
+        elif item:
+            self._alerts -= 1
+            await self._insist(item[1])
+            self.taken = item[0]
+            self._on_taken()
+        elif status := self._status:
+            self._status = None
+            await self._offer("status", lambda: self.sink.status(status))
+
+    async def _insist(self, alert: Alert) -> None:
+        retry_s, bugs = _FIRST_RETRY_S, 0
+        while error := await self._offer("alert", lambda: self.sink.alert(alert)):
+            bugs += not isinstance(error, OSError | StreamrecError)
+            if bugs == _TRIES_AT_A_BUG:
+                self._lose("alerts")
+                return
+            await asyncio.sleep(retry_s)
+            retry_s = min(_MAX_RETRY_S, 2 * retry_s)
+
+    async def _offer(self, what: str, call: Callable[[], Awaitable[None]]) -> BaseException | None:
+        self._busy_since = time.monotonic()
+        try:
+            await call()
+        except FAILURES as error:
+            self._errors[what] = reason_for(error)
+            self._log.warning(what, "%s failed: %s", self.sink.name, self._errors[what])
+            return error
+        finally:
+            self._busy_since = None
+        self._errors.pop(what, None)
+        return None
+
+
+def _size(signal: Signal) -> int:
+    matrices = sum(matrix.nbytes for reading in signal.readings for matrix in reading.pairs.values())
+    return signal.block.samples.nbytes + matrices + _OVERHEAD_BYTES * (1 + len(signal.readings))

@@ -1,0 +1,1 @@
+"""MQTT: the source, the sink, replay, the subscriber and the sample format."""

@@ -1,0 +1,244 @@
+"""One connection to an MQTT broker: aiomqtt, with failures that come at once and in the user's words."""
+
+import asyncio
+import logging
+import secrets
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NoReturn, TypeVar
+from weakref import WeakValueDictionary
+
+import aiomqtt
+
+from streamrec.errors import SourceLostError
+from streamrec.mqtt.address import BrokerAddress
+
+T = TypeVar("T")
+Receiver = Callable[[aiomqtt.Message], None]
+
+_KEEPALIVE_S = 10
+_CONNECT_S = 5.0
+_ANSWER_S = 10.0
+_GOODBYE_S = 1.0
+_LOGIN_REFUSALS = (134, 135)  # Bad user name or password, and not authorised, as paho numbers them.
+
+# paho logs every packet, and aiomqtt every late answer. What matters is raised.
+_QUIET = logging.Logger("mqtt", logging.CRITICAL + 1)
+_turns: WeakValueDictionary[tuple[int, str], asyncio.Lock] = WeakValueDictionary()
+
+
+class BrokerError(SourceLostError):
+    """The broker is out of reach."""
+
+
+class AccessError(BrokerError):
+    """The broker is there, but a password, a certificate or its access list stands in the way."""
+
+
+def new_client_id() -> str:
+    """23 letters and digits, the most that every broker must accept."""
+    return f"streamrec{secrets.token_hex(7)}"
+
+
+class Connection:
+    """An open connection. Every method raises :class:`BrokerError` as soon as it is lost."""
+
+    def __init__(self, address: BrokerAddress, client: aiomqtt.Client) -> None:
+        self._address = address
+        self._client = client
+        self._lost = asyncio.create_task(self._watch())
+
+    async def publish(self, topic: str, payload: bytes | str, *, qos: int = 1, retain: bool = False) -> None:
+        """Send a message. At QoS 1, wait until the broker has it."""
+        await self.unless_lost(self._client.publish(topic, payload, qos, retain))
+
+    async def subscribe(self, filters: Iterable[tuple[str, int]]) -> None:
+        """Subscribe to each topic filter at its QoS."""
+        granted: Any = await self.unless_lost(self._client.subscribe(list(filters)))
+        if any(code.is_failure for code in granted):
+            raise AccessError(f"The broker does not let us read {self._address}. Check its access list.")
+
+    async def ping(self) -> None:
+        """Wait for an answer from the broker, to a request that changes nothing."""
+        await self.unless_lost(self._client.unsubscribe("streamrec/ping"))
+
+    def acknowledge(self, message: aiomqtt.Message) -> None:
+        """Let the broker forget a message. Only a lasting session has to say so."""
+        self._client._client.ack(message.mid, message.qos)
+
+    async def until_lost(self) -> NoReturn:
+        """Go on receiving."""
+        await asyncio.wait([self._lost])
+        raise self._loss()
+
+    async def unless_lost(self, work: Awaitable[T]) -> T:
+        """The result of ``work``, which is cancelled if the connection ends first."""
+        task = asyncio.ensure_future(work)
+        task.add_done_callback(_retrieve)
+        try:
+            await asyncio.wait([task, self._lost], return_when=asyncio.FIRST_COMPLETED)
+            if task.done():
+                return task.result()
+        except aiomqtt.MqttError:
+            pass
+        finally:
+            task.cancel()
+        raise self._loss()
+
+    async def _watch(self) -> None:
+        with suppress(aiomqtt.MqttError):
+            await anext(self._client.messages)
+
+    def _loss(self) -> BrokerError:
+        return BrokerError(f"The connection to the broker at {self._address.broker} was lost.")
+
+
+@asynccontextmanager
+async def connected(
+    address: BrokerAddress,
+    *,
+    receiver: Receiver | None = None,
+    client_id: str | None = None,
+    will: aiomqtt.Will | None = None,
+    lasting: bool = False,
+) -> AsyncIterator[Connection]:
+    """Connect for the length of the block.
+
+    Args:
+        address: The broker.
+        receiver: Called with each message as it is read. It must not wait or raise.
+        client_id: By default, a new one.
+        will: What the broker publishes if the block does not end by itself or by cancellation.
+        lasting: Whether the broker keeps messages for ``client_id`` until each is acknowledged.
+    """
+
+    class Handover(asyncio.Queue[aiomqtt.Message]):
+        # aiomqtt's queue either grows without bound or drops uncounted, and reading it costs a task for
+        # each message. This one stores nothing.
+        def put_nowait(self, message: aiomqtt.Message) -> None:
+            if not message.qos:
+                _acknowledge_segment(client)
+            if receiver:
+                receiver(message)
+
+    client = aiomqtt.Client(
+        address.host,
+        address.port,
+        username=address.username,
+        password=address.password,
+        tls_context=address.tls,
+        identifier=client_id or new_client_id(),
+        clean_session=not lasting,
+        will=will,
+        keepalive=_KEEPALIVE_S,
+        timeout=_ANSWER_S,
+        queue_type=Handover,
+        logger=_QUIET,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client._client.manual_ack_set(lasting)
+    try:
+        await _enter(address, client)
+        connection = Connection(address, client)
+        try:
+            yield connection
+        except (asyncio.CancelledError, GeneratorExit):
+            await _say_goodbye(client)
+            raise
+        else:
+            await _say_goodbye(client)
+        finally:
+            connection._lost.cancel()
+    finally:
+        await _release(client)
+
+
+async def _enter(address: BrokerAddress, client: aiomqtt.Client) -> None:
+    # Connecting holds one of the loop's few threads. Taking turns keeps a ward's worth of streams on
+    # an unreachable broker from holding them all.
+    turn = _turns.setdefault((id(asyncio.get_running_loop()), address.broker), asyncio.Lock())
+    async with turn:
+        try:
+            async with asyncio.timeout(_CONNECT_S):
+                await _accepted(client)
+        except (aiomqtt.MqttError, TimeoutError, UnicodeError) as error:
+            raise _why_not(address, error) from None
+
+
+async def _accepted(client: aiomqtt.Client) -> None:
+    # aiomqtt sits out its whole timeout when a broker hangs up in place of an answer.
+    entering = asyncio.ensure_future(client.__aenter__())
+    entering.add_done_callback(_retrieve)
+    paho = client._client
+    tell_aiomqtt: Any = paho.on_disconnect
+    loop = asyncio.get_running_loop()
+    hung_up = loop.create_future()
+
+    def on_disconnect(*args: Any) -> None:
+        tell_aiomqtt(*args)
+        with suppress(RuntimeError):
+            loop.call_soon_threadsafe(hung_up.cancel)
+
+    paho.on_disconnect = on_disconnect
+    try:
+        await asyncio.wait([entering, hung_up], return_when=asyncio.FIRST_COMPLETED)
+        if not entering.done():
+            await asyncio.wait([entering], timeout=0.1)  # A refusal says why before it hangs up.
+        if entering.done():
+            entering.result()
+        if hung_up.done():
+            raise aiomqtt.MqttError("it hung up")
+    finally:
+        entering.cancel()
+
+
+def _why_not(address: BrokerAddress, error: Exception) -> BrokerError:
+    kind = BrokerError
+    reason = str(error) or "it does not answer"
+    if "CERTIFICATE_VERIFY_FAILED" in reason:
+        reason = reason.rpartition("] ")[2].partition(" (_ssl")[0].rstrip(".")
+        kind = AccessError
+        cure = "Name its certificate authority in ca_file, and the host as its certificate does."
+    elif isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSALS:
+        kind = AccessError
+        cure = "Check STREAMREC_MQTT_USERNAME and STREAMREC_MQTT_PASSWORD."
+    elif reason == "it hung up" or "SSL" in reason or "reset" in reason:
+        cure = "Check whether this port wants mqtt:// or mqtts://, and a client certificate."
+    else:
+        cure = "Check that it runs, and the host and port."
+    return kind(f"Cannot connect to the broker at {address.broker}: {reason.rpartition('] ')[2]}. {cure}")
+
+
+async def _say_goodbye(client: aiomqtt.Client) -> None:
+    with suppress(aiomqtt.MqttError, TimeoutError):
+        async with asyncio.timeout(_GOODBYE_S):
+            await client.__aexit__(None, None, None)
+
+
+async def _release(client: aiomqtt.Client) -> None:
+    """Close the socket, which aiomqtt leaves open after a refusal, a timeout or a cancellation."""
+    paho = client._client
+    # A thread may still be connecting.
+    paho.on_socket_open = lambda _client, _data, late: late.close()
+    paho.on_socket_register_write = None
+    try:
+        await asyncio.sleep(0)  # The loop may have yet to register the socket.
+    finally:
+        with suppress(ValueError):
+            paho._sock_close()
+        for outcome in (client._connected, client._disconnected):
+            outcome.add_done_callback(_retrieve)
+
+
+def _acknowledge_segment(client: aiomqtt.Client) -> None:
+    # Nothing answers a QoS 0 message, so TCP delays its acknowledgement by 40 ms, and a broker that
+    # uses Nagle's algorithm, as mosquitto does by default, holds the next message back that long.
+    link = client._client.socket()
+    if hasattr(socket, "TCP_QUICKACK") and isinstance(link, socket.socket):
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+
+def _retrieve(outcome: asyncio.Future[Any]) -> None:
+    if not outcome.cancelled():
+        outcome.exception()

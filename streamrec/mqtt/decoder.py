@@ -1,0 +1,161 @@
+"""One MQTT stream: from its messages to descriptions and blocks, whatever a sender gets wrong."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from streamrec.errors import InputError
+from streamrec.mqtt.sample_format import (
+    DESCRIPTION_LEVEL,
+    Description,
+    SentBlock,
+    decode_block,
+    decode_description,
+)
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.sources.backlog import Backlog
+from streamrec.sources.layout import Layout, lay_out
+from streamrec.stream import Block
+
+log = logging.getLogger(__name__)
+
+# MQTT keeps order only within a topic, so blocks may overtake their description by a moment.
+_EARLY_S = 2.0
+_MAX_EARLY = 64
+_MAX_EARLY_BYTES = 2**23
+# How far from the expected index a block may lie, and still count as the same sender's.
+_SAME_COUNT_S = 2.0
+
+
+class MqttFeed:
+    """Takes the messages of ``topic`` and fills ``backlog``. Refusals are counted, and never raised.
+
+    Attributes:
+        problem: Why the stream's last message was of no use; empty where it was.
+    """
+
+    def __init__(self, topic: str, name: str, channels: Sequence[str] | None, counters: Counter[str]) -> None:
+        self.backlog = Backlog(counters)
+        self.problem = self._absent = (
+            f"No sender has described itself on {topic}/{DESCRIPTION_LEVEL}. Start it, or check the topic."
+        )
+        self._name = name
+        self._channels = channels
+        self._counters = counters
+        self._description: Description | None = None
+        self._layout: Layout | None = None
+        self._early: deque[tuple[SentBlock, float]] = deque()
+        self._last: tuple[int, float] | None = None
+        self._doubted = False
+        self._misfits = 0
+        self._log = SparseLog(log)
+
+    def describe(self, payload: bytes) -> None:
+        """Take a message of the description's topic."""
+        if not payload:
+            self.problem = "The sender has signed off."
+            return
+        try:
+            description = decode_description(payload)
+        except InputError as error:
+            # This may be noise, or a new device. A sender's id tells whether later blocks still belong to
+            # the description that we hold. Without one, only an unbroken count does.
+            self._doubted = not (self._description and self._description.sender)
+            self._absent = self._refuse("malformed", f"Its description is refused. {error}")
+            return
+        self._doubted = False
+        if description != self._description:
+            self._adopt(description)
+        if self._layout:
+            self.problem = ""
+            self.backlog.put(self._layout.info)
+            self._take_early()
+
+    def receive(self, payload: bytes) -> None:
+        """Take a message of the blocks' topic."""
+        arrived = time.monotonic()
+        try:
+            block = decode_block(payload)
+        except InputError as error:
+            self._refuse("malformed", f"A block is refused. {error}")
+            return
+        if self._belongs(block) and not (self._doubted and self._breaks_count(block, arrived)):
+            self._take(block, arrived)
+            return
+        self._early.append((block, arrived))
+        while self._early and (
+            len(self._early) > _MAX_EARLY
+            or arrived - self._early[0][1] > _EARLY_S
+            or sum(early.samples.nbytes for early, _ in self._early) > _MAX_EARLY_BYTES
+        ):
+            self._early.popleft()
+            self._refuse_stranger()
+
+    def _adopt(self, description: Description) -> None:
+        self._description, self._last = description, None
+        try:
+            self._layout = lay_out(
+                self._name,
+                fs=description.fs,
+                labels=description.labels,
+                types=description.types,
+                units=[description.unit] * len(description.labels),
+                scale=description.scale,
+                device=str(description.sender or ""),
+                wanted=self._channels,
+            )
+        except InputError as error:
+            self._layout = None
+            self._absent = self._refuse("malformed", f"Its description cannot be used. {error}")
+        else:
+            self._log.info(self._layout.summary, "%s: %s", self._name, self._layout.summary)
+
+    def _belongs(self, block: SentBlock) -> bool:
+        return bool(self._layout and self._description and block.sender in (0, self._description.sender))
+
+    def _breaks_count(self, block: SentBlock, arrived: float) -> bool:
+        """Whether ``block`` does not follow on. After two such in a row, the description is given up."""
+        assert self._description
+        if self._last and block.index:
+            end, at = self._last
+            if -_SAME_COUNT_S <= (block.index - end) / self._description.fs <= arrived - at + _SAME_COUNT_S:
+                return False
+        self._misfits += 1
+        if self._misfits > 1:
+            self._description = self._layout = None
+        return True
+
+    def _take_early(self) -> None:
+        while self._early:
+            block, arrived = self._early.popleft()
+            if self._belongs(block) and time.monotonic() - arrived <= _EARLY_S:
+                self._take(block, arrived)
+            else:
+                self._refuse_stranger()
+
+    def _take(self, block: SentBlock, arrived: float) -> None:
+        assert self._layout
+        samples, channels = block.samples, self._layout.sent_channels
+        if samples.ndim == 1 and samples.size % channels == 0:
+            samples = samples.reshape(-1, channels)
+        if samples.shape[1:] != (channels,):
+            self._refuse("malformed", f"A block is refused. Each sample must have {channels} values.")
+            return
+        self.problem = ""
+        self._last, self._misfits = (block.index + len(samples), arrived), 0
+        self.backlog.put(
+            self._layout.info, Block(block.index, self._layout.pick(samples), block.time, arrived)
+        )
+
+    def _refuse_stranger(self) -> None:
+        reason = self._absent
+        if self._layout and not self._doubted:
+            reason = "Its description names another sender. Give each device a topic of its own."
+        self._refuse("undescribed_blocks", f"Its blocks cannot be read. {reason}")
+
+    def _refuse(self, counter: str, reason: str) -> str:
+        self._counters[counter] += 1
+        self._log.warning(reason[:16] + counter, "%s: %s", self._name, reason)
+        self.problem = reason
+        return reason

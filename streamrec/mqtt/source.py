@@ -1,0 +1,222 @@
+"""EEG from an MQTT broker: one topic, or all the topics that a wildcard matches."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import AsyncGenerator, Sequence
+
+import aiomqtt
+
+from streamrec.errors import InputError
+from streamrec.mqtt.address import BrokerAddress
+from streamrec.mqtt.broker import BrokerError, Receiver, connected
+from streamrec.mqtt.decoder import MqttFeed
+from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, decode_description, resembles_block
+from streamrec.runtime.sparse_log import SparseLog
+from streamrec.sources.limits import MAX_STREAMS
+from streamrec.sources.source import Source, SourceFinder
+from streamrec.stream import Block, StreamInfo
+
+log = logging.getLogger(__name__)
+
+_SUFFIX = f"/{DESCRIPTION_LEVEL}"
+_MAX_TOPIC_CHARACTERS = 256
+# How long a topic that cannot be monitored is held against the finder after its last message.
+_TROUBLE_S = 10.0
+_FIRST_RETRY_S = 0.1
+_LAST_RETRY_S = 2.0
+_MAX_EARLY_BYTES = 2**23
+
+
+class _TopicSource(Source):
+    """The stream on one topic. Whoever holds the connection hands its messages to ``feed``."""
+
+    def __init__(self, topic: str, name: str, channels: Sequence[str] | None) -> None:
+        super().__init__(name)
+        self.feed = MqttFeed(topic, name, channels, self.counters)
+        self.outage = ""
+
+    def hand_over(self, payload: bytes, *, description: bool) -> None:
+        (self.feed.describe if description else self.feed.receive)(payload)
+        self.problem = self.feed.problem
+
+    def cut_off(self, reason: str) -> None:
+        self.outage = reason
+        self.feed.backlog.stir()
+
+    async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
+        backlog = self.feed.backlog
+        backlog.retell()
+        while True:
+            if item := backlog.take():
+                yield item
+            elif self.outage:
+                raise BrokerError(self.outage)
+            else:
+                await backlog.wait()
+
+
+class MqttSource(_TopicSource):
+    """One topic, on a connection of its own.
+
+    It stays subscribed while no sender is there, so that a sender's first block is never missed.
+    """
+
+    def __init__(self, address: BrokerAddress, *, name: str | None, channels: Sequence[str] | None) -> None:
+        super().__init__(address.topic, name or address.topic, channels)
+        self._address = address
+
+    async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
+        """Subscribe, and deliver until the broker is lost."""
+        self.outage = ""
+        listening = asyncio.create_task(self._listen())
+        listening.add_done_callback(lambda _: self.cut_off(self.outage or "The subscription has ended."))
+        try:
+            async for item in super().connect():
+                yield item
+        finally:
+            listening.cancel()
+            await asyncio.wait([listening])
+            if not listening.cancelled():
+                listening.result()
+
+    async def _listen(self) -> None:
+        def receive(message: aiomqtt.Message) -> None:
+            topic, ours = message.topic.value, self._address.topic
+            if topic in (ours, ours + _SUFFIX):
+                self.hand_over(message.payload, description=topic != ours)
+
+        try:
+            async with connected(self._address, receiver=_fresh_only(receive)) as connection:
+                await connection.subscribe(_subscriptions(self._address))
+                self.problem = self.feed.problem
+                log.info("%s: listening on %s.", self.name, self._address)
+                await connection.until_lost()
+        except BrokerError as error:
+            self.problem = ""
+            self.cut_off(str(error))
+
+
+class MqttFinder(SourceFinder):
+    """Every described topic that a wildcard matches, over one connection. A stream is named by its topic."""
+
+    def __init__(self, address: BrokerAddress, *, name: str | None, channels: Sequence[str] | None) -> None:
+        super().__init__(str(address))
+        self._address = address
+        self._prefix = f"{name}/" if name else ""
+        self._channels = channels
+        self._sources: dict[str, _TopicSource] = {}
+        self._found: asyncio.Queue[Source | BaseException] = asyncio.Queue()
+        self._early: deque[tuple[str, bytes]] = deque(maxlen=64)
+        self._refusals: dict[str, str] = {}
+        self._troubled = ""
+        self._calm_at = 0.0
+        self._log = SparseLog(log)
+
+    async def find(self) -> AsyncGenerator[Source, None]:
+        """Each stream, when its description is first seen."""
+        listening = asyncio.create_task(self._listen())
+        try:
+            while isinstance(found := await self._found.get(), Source):
+                yield found
+            raise found
+        finally:
+            listening.cancel()
+            await asyncio.wait([listening])
+
+    async def _listen(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        while True:
+            try:
+                async with connected(self._address, receiver=_fresh_only(self._route)) as connection:
+                    self._set_outage("")
+                    await connection.subscribe(_subscriptions(self._address))
+                    log.info("Listening on %s.", self._address)
+                    retry_s = _FIRST_RETRY_S
+                    await connection.unless_lost(self._let_troubles_pass())
+            except BrokerError as error:
+                self._set_outage(str(error))
+                self._log.warning("broker", "%s", error)
+            except Exception as error:
+                self._found.put_nowait(error)
+                return
+            await asyncio.sleep(retry_s)
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+
+    async def _let_troubles_pass(self) -> None:
+        while True:
+            await asyncio.sleep(1.0)
+            if time.monotonic() > self._calm_at:
+                self.problem = ""
+
+    def _set_outage(self, reason: str) -> None:
+        self.problem = reason
+        for source in self._sources.values():
+            source.cut_off(reason)
+
+    def _route(self, message: aiomqtt.Message) -> None:
+        full = message.topic.value
+        topic = full.removesuffix(_SUFFIX)
+        if source := self._sources.get(topic):
+            source.hand_over(message.payload, description=topic != full)
+        elif not self._address.covers(topic):
+            return
+        elif topic != full:
+            if message.payload:
+                self._admit(topic, message.payload)
+        elif resembles_block(message.payload):
+            if any(topic == earlier for earlier, _ in self._early) or len(self._early) == self._early.maxlen:
+                self._trouble(topic, self._refusals.get(topic, f"it has no description on {topic}{_SUFFIX}."))
+            self._early.append((topic, message.payload))
+            while sum(len(payload) for _, payload in self._early) > _MAX_EARLY_BYTES:
+                self._early.popleft()
+
+    def _admit(self, topic: str, description: bytes) -> None:
+        try:
+            decode_description(description)
+        except InputError as error:
+            if len(self._refusals) >= MAX_STREAMS:
+                self._refusals.clear()
+            self._refusals[topic[:_MAX_TOPIC_CHARACTERS]] = reason = f"its description is refused. {error}"
+            self._trouble(topic, reason)
+            return
+        if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
+            self._trouble(topic, _past_limits())
+            return
+        source = self._sources[topic] = _TopicSource(topic, self._prefix + topic, self._channels)
+        source.hand_over(description, description=True)
+        for early in [early for early in self._early if early[0] == topic]:
+            self._early.remove(early)
+            source.hand_over(early[1], description=False)
+        if self._troubled == topic:
+            self.problem = ""
+        self._found.put_nowait(source)
+
+    def _trouble(self, topic: str, reason: str) -> None:
+        if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
+            reason = _past_limits()
+        self._troubled, self._calm_at = topic, time.monotonic() + _TROUBLE_S
+        self.problem = f"{topic[:_MAX_TOPIC_CHARACTERS]} is not monitored: {reason}"
+        self._log.warning(reason[:12], "%s", self.problem)
+
+
+def _past_limits() -> str:
+    return (
+        f"one address takes at most {MAX_STREAMS} streams, with topics of up to "
+        f"{_MAX_TOPIC_CHARACTERS} characters. Narrow the wildcard, or clear old descriptions."
+    )
+
+
+def _subscriptions(address: BrokerAddress) -> list[tuple[str, int]]:
+    return [(pattern, 1) for pattern in address.filters(DESCRIPTION_LEVEL)]
+
+
+def _fresh_only(receive: Receiver) -> Receiver:
+    """A block that the broker has retained is old, and no sign of life."""
+
+    def filtered(message: aiomqtt.Message) -> None:
+        if not message.retain or message.topic.value.endswith(_SUFFIX):
+            receive(message)
+
+    return filtered

@@ -1,0 +1,1 @@
+"""Analysis of recordings, one or many, here or on a cluster."""

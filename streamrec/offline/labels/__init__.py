@@ -1,0 +1,1 @@
+"""Labelled seizures, in the files that corpora and people keep them in."""

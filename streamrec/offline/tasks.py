@@ -1,0 +1,60 @@
+"""Work on one recording, which may run in this process, in another, or on a cluster."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from streamrec.errors import StreamrecError
+from streamrec.offline.inputs import Input
+from streamrec.sources.recording import Recording
+from streamrec.stream import Block
+
+T = TypeVar("T")
+
+Progress = Callable[[float], None]
+"""Takes the share of a task that is done."""
+
+# One update's readings are all held at once, so a long block of few channels is cut.
+_PIECE_S = 60.0
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a task has no result."""
+
+    message: str
+
+
+@dataclass(frozen=True)
+class Task(ABC, Generic[T]):
+    """It holds only what can be pickled, and running it twice does no harm."""
+
+    item: Input
+
+    @abstractmethod
+    def run(self, progress: Progress) -> T:
+        """Do the work."""
+
+    def attempt(self, progress: Progress = lambda share: None) -> T | Failure:
+        """Do the work, and turn whatever goes wrong into a message, so that other tasks go on."""
+        try:
+            return self.run(progress)
+        except StreamrecError as error:
+            return Failure(str(error))
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            return Failure(f"{where}{error.strerror or error}. Check the path, its permissions and the disk.")
+        except Exception as error:
+            return Failure(f"{type(error).__name__}: {error}. If the file is sound, this is a bug.")
+
+
+def pieces(recording: Recording, progress: Progress) -> Iterator[Block]:
+    """The recording's samples in pieces of at most a minute, reporting how far they have got."""
+    size = max(1, round(_PIECE_S * recording.info.fs))
+    for block in recording.blocks():
+        for start in range(0, len(block.samples), size):
+            time = None if block.time is None else block.time + start / recording.info.fs
+            piece = Block(block.index + start, block.samples[start : start + size], time)
+            yield piece
+            progress(piece.end / max(recording.end, piece.end))

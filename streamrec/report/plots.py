@@ -1,0 +1,209 @@
+"""The report's figures, as small PNG files."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, NullLocator
+from PIL import Image
+
+from streamrec.detection.settings import Config
+from streamrec.episode import Span
+from streamrec.errors import InputError
+from streamrec.figures.pictures import Pictures
+from streamrec.figures.shown_measures import Use, describe_measure, ruled_measures
+from streamrec.figures.traces import Display, fitting_gain, traces
+from streamrec.figures.trends import Trends
+from streamrec.report.findings import Finding
+from streamrec.review.excerpt import Excerpt
+from streamrec.sinks.console_view import stream_time
+from streamrec.text import printable
+
+INK, MUTED, GRID = "#1b2430", "#5b6675", "#e3e7ec"
+RED, AMBER, PURPLE, BLUE, GREEN = "#c01c28", "#b87400", "#5b3f9e", "#1a56a8", "#1d7a4c"
+
+_WIDTH, _DPI = 11.0, 110
+_LEFT, _RIGHT = 1.35, 0.3
+_MAX_ROWS = 64
+_TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
+_SIDES = {"left": BLUE, "right": "#8f2d3a", "middle": INK}
+
+
+def time_line(trends: Trends, lanes: Mapping[str, tuple[str, Sequence[Span]]], duration_s: float) -> bytes:
+    """One lane for each name in ``lanes``, with its colour and spans, over the time that was watched."""
+    height = 0.3 * (len(lanes) + 1)
+    figure = _figure(height + 0.55)
+    ax = _axes(figure, _LEFT, 0.45, _WIDTH - _LEFT - _RIGHT, height)
+    for row, (colour, spans) in enumerate(lanes.values()):
+        # However long the recording, an episode is wide enough to be seen.
+        bars = [(start, max(end - start, duration_s / 400)) for start, end in spans]
+        ax.broken_barh(bars, (row - 0.32, 0.64), color=colour, linewidth=0)
+    edges = np.minimum(np.arange(len(trends.watched_s) + 1) * trends.column_s, duration_s)
+    share = np.minimum(1, trends.watched_s / np.maximum(np.diff(edges), 1e-9))
+    floor = len(lanes) + 0.32
+    ax.stairs(floor - 0.64 * share, edges, baseline=floor, fill=True, color="#b9c4d0")
+    ax.set_yticks(range(len(lanes) + 1), [*lanes, "Watched"], color=INK)
+    ax.set_ylim(len(lanes) + 0.5, -0.5)
+    _time_axis(ax, 0, duration_s)
+    return _png(figure)
+
+
+def measures(trends: Trends, config: Config, seizures: Sequence[Span], duration_s: float) -> bytes:
+    """Each measure over the whole recording, with ``seizures`` shaded."""
+    found, ruled = trends.measures(), ruled_measures(config)
+    figure = _figure(1.3 * len(found) + 0.7)
+    t = np.minimum((np.arange(len(trends.watched_s)) + 1) * trends.column_s, duration_s)
+    for row, trend in enumerate(reversed(found)):
+        ax = _axes(figure, _LEFT, 0.45 + 1.3 * row, _WIDTH - _LEFT - _RIGHT, 0.98)
+        ax.fill_between(t, trend.low, trend.high, color="#d5dde6", linewidth=0)
+        ax.plot(t, trend.value, color=INK, linewidth=0.8)
+        ax.plot(t, trend.baseline, color=BLUE, linewidth=1.1)
+        ax.plot(t, trend.threshold, color=RED, linewidth=1.1, linestyle=(0, (4, 2)))
+        bars = [(start, end - start) for start, end in seizures]
+        ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), color=RED, alpha=0.13, linewidth=0)
+        ax.yaxis.set_major_locator(MaxNLocator(3))
+        if ruled.get(trend.name, Use()).ratio and np.any(trend.value > 0):
+            ax.set_yscale("log")
+            ax.set_ylim(bottom=max(ax.get_ylim()[0], trend.value[trend.value > 0].min() / 10))
+            ax.yaxis.set_minor_locator(NullLocator())
+        _title(ax, f"{trend.name}: {describe_measure(config, trend.name)}")
+        _time_axis(ax, 0, duration_s, labelled=row == 0)
+    keys = {
+        "median": Line2D([], [], color=INK, linewidth=0.8),
+        "range": Patch(color="#d5dde6"),
+        "baseline": Line2D([], [], color=BLUE),
+        "threshold": Line2D([], [], color=RED, linestyle=(0, (4, 2))),
+        "seizure alert": Patch(color=RED, alpha=0.13),
+    }
+    figure.legend(keys.values(), keys, loc="upper right", ncols=len(keys), frameon=False, fontsize=8.5)
+    return _png(figure)
+
+
+def page_of_traces(excerpt: Excerpt, finding: Finding) -> bytes:
+    """EEG with negative up, and the labels of the channels that the alert names in bold."""
+    page, named = finding.page, finding.channels
+    shown = traces(excerpt, *page, round(_WIDTH * _DPI), Display())
+    labels = excerpt.info.labels
+    bold = [any(p is not None and labels[p] in named for p in (r.plus, r.minus)) for r in shown.rows]
+    chosen = sorted(sorted(range(len(bold)), key=lambda row: not bold[row])[:_MAX_ROWS])
+    rows, points = [shown.rows[row] for row in chosen], shown.points[chosen]
+    # Paper has no gain control, so the gain fits this page and not the background.
+    gain = fitting_gain(excerpt.between(*page) or excerpt, Display())
+    offsets = np.cumsum([0, *(1 + 0.45 * (a.group != b.group) for a, b in pairwise(rows))])
+    height = float(np.clip(0.29 * (offsets[-1] + 2), 2.0, 12))
+    figure = _figure(height + 0.8)
+    ax = _axes(figure, _LEFT - 0.35, 0.5, _WIDTH - _LEFT - 0.5, height)
+    t = shown.start_s + shown.step_s * np.arange(points.shape[1])
+    for row, offset, values in zip(rows, offsets, points, strict=True):
+        ax.plot(t, offset + values / (gain or 1), color=_SIDES[row.side], linewidth=0.55)
+    ax.set_yticks(offsets, [printable(row.label)[:14] for row in rows], parse_math=False, color=INK)
+    for text, position in zip(ax.get_yticklabels(), chosen, strict=True):
+        text.set_fontweight("bold" if bold[position] else "normal")
+    margin = 0.5 if len(rows) < 4 else 1
+    ax.set_ylim(offsets[-1] + margin, -margin)
+    _time_axis(ax, *page)
+    ax.xaxis.set_minor_locator(MultipleLocator(1))
+    ax.grid(axis="x", which="minor", color=GRID, linewidth=0.6)
+    ax.tick_params(which="minor", length=0)
+    _mark_moments(ax, finding)
+    if gain:
+        share = 0.2 if len(rows) < 4 else 1
+        edge: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "color": INK, "clip_on": False}
+        ax.plot([1.008, 1.008], [offsets[-1] - share / 2, offsets[-1] + share / 2], linewidth=1.6, **edge)
+        unit = {"uV": "µV", None: "units"}.get(excerpt.info.unit, printable(excerpt.info.unit or ""))
+        ax.text(
+            1.014, offsets[-1], f"{share * gain:g} {unit}", size=8.5, va="center", parse_math=False, **edge
+        )
+    lowpass = f", low-pass {shown.display.lowpass_hz:g} Hz" if shown.display.lowpass_hz else ""
+    ax.set_xlabel(f"Negative up. High-pass 1 Hz{lowpass}, mains notch.", loc="left", size=8.5, color=MUTED)
+    return _png(figure)
+
+
+def _mark_moments(ax: Axes, finding: Finding) -> None:
+    moments = [("labelled onset", finding.labelled, INK, ":", "left", 0.005)]
+    if finding.start:
+        moments += [("estimated onset", finding.onset, RED, "--", "right", 1.01)]
+        moments += [("alert", finding.t, RED, "-", "left", 1.01)]
+    for words, t, colour, line, side, height in moments:
+        if t is not None and finding.page[0] <= t <= finding.page[1]:
+            ax.axvline(t, color=colour, linewidth=1, linestyle=line)
+            along = ax.get_xaxis_transform()
+            ax.text(t, height, f" {words} ", color=colour, size=8.5, ha=side, va="bottom", transform=along)
+
+
+def recurrence_pictures(excerpt: Excerpt, moments: Mapping[str, float], channel: str | None) -> bytes:
+    """For each named moment, one channel's recurrence plot, and its order recurrence plot with rr(tau)."""
+    figure = _figure(2.3)
+    for column, (words, moment) in enumerate(moments.items()):
+        left = 0.6 + 5.4 * column
+        square, wide = _axes(figure, left, 0.45, 1.4, 1.4), _axes(figure, left + 2.05, 0.45, 2.0, 1.4)
+        side = _axes(figure, left + 4.12, 0.45, 0.65, 1.4)
+        pictures = Pictures(excerpt, moment)
+        position = pictures.channels.index(channel) if channel in pictures.channels else 0
+        heading = f"{words} ({printable(pictures.channels[position])[:20]}, {stream_time(max(0, moment))})"
+        figure.text(left / _WIDTH, 0.93, heading, fontsize=9, weight="bold", color=INK, parse_math=False)
+        try:
+            (matrix, seconds), order = pictures.recurrence_plot(position), pictures.order_plot(position)
+        except InputError as error:
+            for ax in (square, wide, side):
+                ax.set_axis_off()
+            square.text(0, 0.5, str(error), fontsize=8.5, color=MUTED, parse_math=False)
+            continue
+        dots: dict[str, Any] = {"origin": "lower", "aspect": "auto", "cmap": "Greys", "vmin": 0, "vmax": 1}
+        square.imshow(matrix, extent=(-seconds, 0, -seconds, 0), **dots)
+        lags_ms = 1000 * np.linspace(*order.lags_s, len(order.rr))
+        wide.imshow(order.matches, extent=(-order.seconds, 0, lags_ms[0], lags_ms[-1]), **dots)
+        side.fill_betweenx(lags_ms, order.rr, color=BLUE, linewidth=0)
+        side.set(xlim=(0, 1), ylim=wide.get_ylim(), yticks=[], xticks=[0.5, 1])
+        titles = ("Recurrence", "Order recurrence with its past", "rr(τ)")
+        for ax, title, across in zip((square, wide, side), titles, ("s", "s", ""), strict=True):
+            _title(ax, title)
+            ax.set_xlabel(across, fontsize=8.5, color=MUTED, labelpad=1)
+        wide.set_ylabel("τ, ms", fontsize=8.5, color=MUTED, labelpad=1)
+    return _png(figure)
+
+
+def _figure(height: float) -> Figure:
+    return Figure(figsize=(_WIDTH, height), dpi=_DPI, facecolor="white")
+
+
+def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Axes:
+    """Axes placed in inches."""
+    across, up = figure.get_size_inches()
+    ax = figure.add_axes((left / across, bottom / up, width / across, height / up), axisbelow=True)
+    ax.spines[:].set_color("#c9d0d9")
+    ax.tick_params(colors=MUTED, labelsize=8.5, length=2)
+    return ax
+
+
+def _title(ax: Axes, words: str) -> None:
+    ax.set_title(words, loc="left", fontsize=8.5, color=INK, pad=3, parse_math=False)
+
+
+def _time_axis(ax: Axes, start_s: float, end_s: float, *, labelled: bool = True) -> None:
+    span_s = max(end_s - start_s, 1e-3)
+    ax.set_xlim(start_s, start_s + span_s)
+    ax.xaxis.set_major_locator(MultipleLocator(next((s for s in _TICKS_S if span_s <= 11 * s), span_s / 10)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda t, _: stream_time(t) if labelled and t >= 0 else ""))
+    ax.grid(axis="x", color=GRID, linewidth=0.6)
+
+
+def _png(figure: Figure) -> bytes:
+    """With a palette, at a third of the size. The figure is emptied, so that its memory is free at once."""
+    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
+    with warnings.catch_warnings():
+        # A label in a script that the font lacks is drawn as boxes, and stands as text beside the figure.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(64, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "PNG")
+    figure.clear()
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""Episodes, their marks and their clips. Nothing here knows of HTTP."""

@@ -1,0 +1,125 @@
+"""Marks as SzCORE events files: one for a stream's whole run, or one for each file that was recorded."""
+
+import io
+import time
+import zipfile
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+from streamrec import episode as scored
+from streamrec.alert import iso_time
+from streamrec.errors import InputError
+from streamrec.offline.labels.events_file import format_events
+from streamrec.review.logbook import Logbook
+from streamrec.review.marks import Episode
+from streamrec.review.signals import Signals
+from streamrec.review.store import Store, Stretch
+from streamrec.sinks.liveness import Json
+
+if TYPE_CHECKING:
+    from streamrec.sinks.recorder import Recorder
+
+_SAVE_EVERY_S = 10.0
+_LISTED_RUNS = 20
+
+
+class Exports:
+    """Keeps track of which stream time each run and each recorded file covers.
+
+    Marks are placed by stream time and never by a clock, which drifts, and lags behind a fast replay.
+    """
+
+    def __init__(self, logbook: Logbook, signals: Signals, recorder: "Recorder | None") -> None:
+        self._logbook, self._signals, self._recorder = logbook, signals, recorder
+        self._saved: set[tuple[str, str, float, float]] = set()
+        self._saved_at = 0.0
+
+    def tick(self) -> None:
+        """Call :meth:`save` now and then, and at once for the first signal."""
+        if not self._saved or time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
+            self.save()
+
+    def save(self) -> None:
+        """Write the stretches that are new or have grown."""
+        parts = self._recorder.parts() if self._recorder else ()
+        present = [(stream, "", 0.0, end_s) for stream, end_s in self._signals.ends().items()]
+        present += [(part.stream, part.path.name, part.t, part.duration_s) for part in parts]
+        now = iso_time(time.time())
+        if new := [Stretch(self._logbook.run, *row, now) for row in present if row not in self._saved]:
+            self._logbook.write(lambda store: store.save_stretches(new))
+        self._saved, self._saved_at = set(present), time.monotonic()
+
+    async def runs(self, stream: str) -> list[Json]:
+        """The latest runs in which the dashboard had this stream's signal, newest first."""
+        self.save()
+        return await self._logbook.use(lambda store: _describe_runs(store, stream))
+
+    async def events_file(self, stream: str, run: str | None) -> str:
+        """The seizures of a run, by default the latest, in stream seconds."""
+        self.save()
+
+        def export(store: Store) -> str:
+            whole, _, episodes = _find_run(store, stream, run)
+            return _events(whole, episodes)
+
+        return await self._logbook.use(export)
+
+    async def archive(self, stream: str, run: str | None) -> bytes:
+        """A zip file with ``STEM_events.tsv`` for each recorded file of a run."""
+        self.save()
+
+        def export(store: Store) -> bytes:
+            _, files, episodes = _find_run(store, stream, run)
+            if not files:
+                raise InputError("Nothing was recorded in this run. Start the monitor with --record DIR.")
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+                for file in files:
+                    archive.writestr(f"{PurePath(file.file).stem}_events.tsv", _events(file, episodes))
+            return buffer.getvalue()
+
+        return await self._logbook.use(export)
+
+
+def _describe_runs(store: Store, stream: str) -> list[Json]:
+    stretches = store.stretches(stream)
+    described = []
+    for whole in [stretch for stretch in reversed(stretches) if not stretch.file][:_LISTED_RUNS]:
+        marks = [episode.mark for episode in store.ictal(whole.run, stream)]
+        true, false = marks.count("true"), marks.count("false")
+        described.append(
+            {
+                "run": whole.run,
+                "began": whole.began,
+                "duration_s": whole.duration_s,
+                "files": sum(bool(stretch.file) and stretch.run == whole.run for stretch in stretches),
+                "true": true,
+                "false": false,
+                "unjudged": len(marks) - true - false,
+            }
+        )
+    return described
+
+
+def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list[Stretch], list[Episode]]:
+    stretches = store.stretches(stream)
+    whole = next((s for s in reversed(stretches) if not s.file and run in {None, s.run}), None)
+    if whole is None:
+        raise InputError("The dashboard has had no signal of this stream in such a run. See /api/exports.")
+    files = [stretch for stretch in stretches if stretch.file and stretch.run == whole.run]
+    return whole, files, store.ictal(whole.run, stream)
+
+
+def _events(stretch: Stretch, episodes: Sequence[Episode]) -> str:
+    """The episodes marked true, cut to ``stretch`` and counted from its beginning."""
+    seizures = []
+    for episode in episodes:
+        alert = episode.alert
+        onset, end = alert.onset - stretch.t, episode.end.t - stretch.t if episode.end else stretch.duration_s
+        if episode.mark != "true" or end <= 0 or onset >= stretch.duration_s:
+            continue
+        end = min(end, stretch.duration_s)
+        seizures.append(scored.Episode(max(onset, 0.0), alert.t - stretch.t, end, alert.channels))
+    # With a dateTime, `calibrate --events` would place the rows by the clock.
+    return format_events(seizures, stretch.duration_s, None)

@@ -1,0 +1,151 @@
+"""The episodes and their marks: the latest in memory, all of them in the store."""
+
+import asyncio
+import logging
+import secrets
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from streamrec.alert import Alert, iso_time
+from streamrec.errors import InputError, StreamrecError
+from streamrec.review.marks import SEIZURE_KINDS, Episode, Mark
+from streamrec.review.store import Store
+
+log = logging.getLogger(__name__)
+
+LISTED = 1000
+_MAX_UNWRITTEN = 256
+_MAX_COUNTERS = 50_000
+
+T = TypeVar("T")
+
+
+class StoreError(StreamrecError):
+    """The store cannot be read or written."""
+
+
+class Logbook:
+    """An alert is listed at once and written behind, so that a slow or full disk hides none.
+
+    Args:
+        path: The store's file.
+        changed: Called with each episode that is new or has changed.
+
+    Attributes:
+        run: The id of this run.
+        started: How many episodes have started in it, by stream and kind.
+    """
+
+    def __init__(self, path: Path, changed: Callable[[Episode], None]) -> None:
+        self.run = secrets.token_hex(8)
+        self.started: Counter[tuple[str, str]] = Counter()
+        self._path, self._changed = path, changed
+        self._thread = ThreadPoolExecutor(1, "streamrec-store")
+        self._unwritten: set[asyncio.Future[None]] = set()
+        self._volatile = self._failure = ""
+        # Apart, so that a loose electrode cannot push a seizure off the list.
+        self._listed: dict[bool, dict[str, Episode]] = {True: {}, False: {}}
+
+    @property
+    def problem(self) -> str:
+        """Why episodes or marks may not outlive the process."""
+        return self._volatile or self._failure
+
+    async def open(self) -> None:
+        """Read the store. Where it cannot be used, go on in memory."""
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._load)
+
+    async def close(self) -> None:
+        """Finish writing."""
+        closed = asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
+        await asyncio.wait([closed, *self._unwritten], timeout=5)
+        self._thread.shutdown(wait=False)
+
+    def episodes(self) -> list[Episode]:
+        """The listed episodes, newest first."""
+        both = [*self._listed[False].values(), *self._listed[True].values()]
+        return sorted(both, key=lambda episode: episode.received)[::-1]
+
+    async def find(self, episode: str) -> Episode | None:
+        """The episode with this id, listed or not."""
+        return self._known(episode) or await self.use(lambda store: store.episode(episode))
+
+    def add(self, alert: Alert) -> bool:
+        """Take an alert, and say whether it is new."""
+        episode = self._known(alert.episode) or Episode(self.run, iso_time(time.time()))
+        if episode.start if alert.phase == "start" else episode.end:
+            return False
+        episode = replace(episode, start=alert) if alert.phase == "start" else replace(episode, end=alert)
+        key = (alert.stream, alert.kind)
+        if alert.phase == "start" and (key in self.started or len(self.started) < _MAX_COUNTERS):
+            self.started[key] += 1
+        self._list(episode)
+        self.write(lambda store: store.save(episode))
+        return True
+
+    async def mark(self, episode: Episode, mark: Mark | None) -> Episode:
+        """Set or clear a mark. It holds on the page even where ``StoreError`` says it was not written."""
+        marked = replace(episode, mark=mark, marked=iso_time(time.time()) if mark else None)
+        self._list(marked)
+        await self.use(lambda store: store.save_mark(marked))
+        return marked
+
+    async def use(self, work: Callable[[Store], T]) -> T:
+        """Run ``work`` on the store's thread, after all that was asked before."""
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work, self._store)
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"Cannot use {self._path}: {error}.") from None
+
+    def write(self, work: Callable[[Store], None]) -> None:
+        """Run ``work`` on the store's thread without waiting. A failure becomes ``problem``."""
+        if len(self._unwritten) >= _MAX_UNWRITTEN:
+            self._fail("the disk does not keep up")
+            return
+        future = asyncio.get_running_loop().run_in_executor(self._thread, work, self._store)
+        self._unwritten.add(future)
+        future.add_done_callback(self._written)
+
+    def _written(self, future: asyncio.Future[None]) -> None:
+        self._unwritten.discard(future)
+        if error := future.exception():
+            self._fail(str(error))
+
+    def _fail(self, reason: str) -> None:
+        problem = f"Some alerts, marks or clips could not be written to {self._path}: {reason}."
+        if problem != self._failure:
+            log.error("%s", problem)
+        self._failure = problem
+
+    def _known(self, episode: str) -> Episode | None:
+        return self._listed[True].get(episode) or self._listed[False].get(episode)
+
+    def _list(self, episode: Episode) -> None:
+        listed = self._listed[episode.alert.kind in SEIZURE_KINDS]
+        listed[episode.alert.episode] = episode
+        if len(listed) > LISTED:
+            del listed[next(iter(listed))]
+        self._changed(episode)
+
+    def _load(self) -> None:
+        try:
+            self._store = Store(self._path)
+            try:
+                for seizures, listed in self._listed.items():
+                    listed.update((e.alert.episode, e) for e in self._store.latest(LISTED, seizures=seizures))
+            except (sqlite3.Error, InputError):
+                self._store.close()
+                raise
+        except (OSError, sqlite3.Error) as error:
+            self._store = Store(None)
+            self._volatile = (
+                f"Cannot use {self._path} ({error}), so marks are lost when this program ends. "
+                "Move the file away if it is damaged, or set STREAMREC_STATE_DIR to a writable folder."
+            )
+            log.warning("%s", self._volatile)

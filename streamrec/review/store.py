@@ -1,0 +1,156 @@
+"""The SQLite file that keeps episodes, marks and the signal around each alert across restarts."""
+
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+from streamrec.alert import Alert
+from streamrec.errors import InputError
+from streamrec.review.marks import SEIZURE_KINDS, Episode
+
+STORE_VERSION = 1
+MAX_CLIP_BYTES = 1024 * 2**20
+_MAX_UNJUDGED = 100_000
+_MAX_STRETCHES = 100_000
+
+_TABLES = f"""
+CREATE TABLE IF NOT EXISTS episodes (
+    episode TEXT PRIMARY KEY, stream TEXT NOT NULL, kind TEXT NOT NULL, run TEXT NOT NULL,
+    received TEXT NOT NULL, start TEXT, end TEXT, mark TEXT, marked TEXT
+);
+CREATE INDEX IF NOT EXISTS episodes_by_run ON episodes (run, stream, kind);
+CREATE TABLE IF NOT EXISTS clips (episode TEXT PRIMARY KEY, excerpt BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS stretches (
+    run TEXT NOT NULL, stream TEXT NOT NULL, file TEXT NOT NULL,
+    t REAL NOT NULL, duration_s REAL NOT NULL, began TEXT, PRIMARY KEY (run, stream, file)
+);
+PRAGMA user_version = {STORE_VERSION};
+"""
+_EPISODES = "SELECT run, received, start, end, mark, marked FROM episodes"
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A span of stream time for which marks can be exported.
+
+    Attributes:
+        file: The name of the recorded file that holds it; empty for a stream's whole run.
+        t: The stream time at which it begins.
+        began: When the dashboard first knew of it, as UTC in ISO 8601.
+    """
+
+    run: str
+    stream: str
+    file: str
+    t: float
+    duration_s: float
+    began: str
+
+
+class Store:
+    """For one thread at a time. Without a ``path``, nothing outlives the process."""
+
+    def __init__(self, path: Path | None) -> None:
+        if path:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.touch(mode=0o600)
+        self._max_clip_bytes = MAX_CLIP_BYTES if path else MAX_CLIP_BYTES // 16
+        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+        try:
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if version > STORE_VERSION:
+                raise InputError(f"{path} has version {version}. Upgrade streamrec to read it.")
+            self._db.executescript(_TABLES)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._db.close()
+
+    def save(self, episode: Episode) -> None:
+        """Write an episode's alerts. The oldest that nobody marked true or false make room."""
+        first = episode.alert
+        alerts = [alert.to_json() if alert else None for alert in (episode.start, episode.end)]
+        key = (first.episode, first.stream, first.kind, episode.run, episode.received)
+        with self._db:
+            self._db.execute(
+                "INSERT INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL) ON CONFLICT DO UPDATE SET "
+                "start = coalesce(start, excluded.start), end = coalesce(end, excluded.end)",
+                (*key, *alerts),
+            )
+            self._db.execute(
+                "DELETE FROM episodes WHERE rowid <= (SELECT max(rowid) FROM episodes) - ? "
+                "AND coalesce(mark, '') NOT IN ('true', 'false')",
+                (_MAX_UNJUDGED,),
+            )
+
+    def save_mark(self, episode: Episode) -> None:
+        """Write an episode with its mark."""
+        self.save(episode)
+        with self._db:
+            values = (episode.mark, episode.marked, episode.alert.episode)
+            self._db.execute("UPDATE episodes SET mark = ?, marked = ? WHERE episode = ?", values)
+
+    def episode(self, episode: str) -> Episode | None:
+        """The episode with this id."""
+        return next(iter(self._episodes("WHERE episode = ?", episode)), None)
+
+    def latest(self, count: int, *, seizures: bool) -> list[Episode]:
+        """The last ``count`` ictal and pre-ictal episodes, or the last of the others, oldest first."""
+        where = f"WHERE kind {'' if seizures else 'NOT '}IN (?, ?) ORDER BY rowid DESC LIMIT ?"
+        return self._episodes(where, *SEIZURE_KINDS, count)[::-1]
+
+    def ictal(self, run: str, stream: str) -> list[Episode]:
+        """The ictal episodes of one stream in one run."""
+        return self._episodes("WHERE run = ? AND stream = ? AND kind = 'ictal' ORDER BY rowid", run, stream)
+
+    def save_clip(self, episode: str, excerpt: bytes) -> None:
+        """Write the signal around an alert. The oldest clips make room, those of seizure alerts last."""
+        with self._db:
+            self._db.execute("REPLACE INTO clips VALUES (?, ?)", (episode, excerpt))
+            (total,) = self._db.execute("SELECT sum(length(excerpt)) FROM clips").fetchone()
+            if total <= self._max_clip_bytes:
+                return
+            for old, size in self._db.execute(
+                "SELECT episode, length(excerpt) FROM clips LEFT JOIN episodes USING (episode) "
+                "WHERE episode != ? ORDER BY kind IS 'ictal', clips.rowid",
+                (episode,),
+            ).fetchall():
+                self._db.execute("DELETE FROM clips WHERE episode = ?", (old,))
+                if (total := total - size) <= self._max_clip_bytes:
+                    break
+
+    def clip(self, episode: str) -> bytes | None:
+        """What :meth:`save_clip` wrote."""
+        row = self._db.execute("SELECT excerpt FROM clips WHERE episode = ?", (episode,)).fetchone()
+        return row[0] if row else None
+
+    def save_stretches(self, stretches: Iterable[Stretch]) -> None:
+        """Write new stretches, and the present length of known ones."""
+        with self._db:
+            self._db.executemany(
+                "INSERT INTO stretches VALUES (?, ?, ?, ?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET duration_s = excluded.duration_s",
+                map(astuple, stretches),
+            )
+            self._db.execute(
+                "DELETE FROM stretches WHERE rowid <= (SELECT max(rowid) FROM stretches) - ?",
+                (_MAX_STRETCHES,),
+            )
+
+    def stretches(self, stream: str) -> list[Stretch]:
+        """A stream's stretches, oldest first."""
+        rows = self._db.execute("SELECT * FROM stretches WHERE stream = ? ORDER BY rowid", (stream,))
+        return [Stretch(*row) for row in rows]
+
+    def _episodes(self, where: str, *values: Any) -> list[Episode]:
+        return [
+            Episode(
+                run, received, start and Alert.from_json(start), end and Alert.from_json(end), mark, marked
+            )
+            for run, received, start, end, mark, marked in self._db.execute(f"{_EPISODES} {where}", values)
+        ]

@@ -1,0 +1,1 @@
+"""What every long-running part needs: waits, logging, the event loop, files and state."""

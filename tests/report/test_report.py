@@ -1,0 +1,112 @@
+import io
+import re
+import tomllib
+import tracemalloc
+from base64 import b64decode
+from html import unescape
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from streamrec.detection.detector import Detector
+from streamrec.detection.settings import load_config
+from streamrec.figures.trends import Trends
+from streamrec.reading import Reading
+from streamrec.report import page as report
+from streamrec.report import plots as report_figures
+from streamrec.report.findings import findings
+from streamrec.report.page import render_report
+from streamrec.sources.recording import Annotation, Recording
+from tests.web.rig import CONFIG, FS, noise, start, stream_info
+
+
+class Noise(Recording):
+    def __init__(self, *spans, info=None, burst=(0, 0)):
+        self.info, self._spans, self._burst = info or stream_info(), spans, burst
+        self.samples = round(FS * sum(end - first for first, end in spans))
+        self.end = round(FS * spans[-1][1])
+
+    def blocks(self):
+        for first, end in self._spans:
+            yield from noise(first, end, len(self.info.labels), burst=self._burst)
+
+
+def analysed(recording, labels=None):
+    detector, readings, alerts = Detector(FS, recording.info.labels, CONFIG, name=recording.info.name), [], []
+    for block in recording.blocks():
+        alerts += detector.update(block.samples, index=block.index)
+        readings += detector.readings
+    return render_report(recording, CONFIG, iter(readings), alerts + detector.finish(), labels)
+
+
+def images(page):
+    found = re.findall(r'<img alt="([^"]+)" src="data:image/png;base64,([^"]+)"', page)
+    return [(words, Image.open(io.BytesIO(b64decode(data)))) for words, data in found]
+
+
+def reading(t, value):
+    one = np.ones(19)
+    return Reading(t, ("",) * 19, ("",) * 19, {"power": value * one}, {"power": one}, {"power": 20 * one})
+
+
+def test_the_report_has_every_part_and_names_as_text():
+    info = stream_info("<script>alert(1)</script>", ["<b>F7", r"$\nonesuch$", "脳波"])
+    labels = [Annotation(60, 15, "seizure"), Annotation(200, 20, "seizure")]
+    page = analysed(Noise((0, 100), (110, 230), info=info, burst=(60, 75)), labels)
+    traces, plots = "The traces around it", "Recurrence plots before and during it"
+    pictures = images(page)
+    assert [words for words, _ in pictures][2:] == [traces, plots, traces, traces, plots]
+    assert all(len(image.getcolors()) > 8 for _, image in pictures)
+    for words in ("Possible seizure on", "after the labelled onset", "Labelled seizure, missed", "1 of 2"):
+        assert words in page
+    assert "&lt;script&gt;" in page
+    assert not re.search(r"<script|<b>|https?:|<link", page)
+    assert load_config(tomllib.loads(unescape(re.search(r"<pre>(.*)</pre>", page, re.S)[1]))) == CONFIG
+
+
+def test_a_recording_too_short_to_be_watched_says_so():
+    page = analysed(Noise((0, 1)))
+    assert "No alert was raised." in page
+    assert "<dt>watched</dt><dd>0%</dd>" in page
+    assert "abelled" not in page
+
+
+def test_alerts_are_held_against_labels_as_szcore_does():
+    alerts = [start(t, onset=t - 2) for t in (85, 150, 400)]
+    alerts += [alert.end(alert.t + 5, message="") for alert in alerts]
+    labels = [Annotation(100, 30, "seizure"), Annotation(800, 30, "seizure")]
+    assert [finding.verdict for finding in findings(alerts, labels, 1000)] == [
+        "Raised 15 s before the labelled onset.",
+        "A further alert for the same labelled seizure.",
+        "No labelled seizure is near.",
+        "No alert is near.",
+    ]
+
+
+def test_a_flood_of_alerts_gives_a_bounded_page_with_the_seizures_drawn(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(report, "MAX_DRAWN", 3)
+    monkeypatch.setattr(report_figures, "recurrence_pictures", lambda *_: b"")
+    monkeypatch.setattr(report_figures, "page_of_traces", lambda *args: drawn.append(args) or b"")
+    alerts = [start(t / 5, kind="signal_bad") for t in range(5000)] + [start(500), start(86_000)]
+    page = render_report(Noise((0, 520), (85_900, 86_400)), CONFIG, [], alerts, None)
+    assert [finding.t for _, finding in drawn] == [0, 500, 86_000]
+    for excerpt, finding in drawn:
+        assert excerpt.start_s <= finding.page[0] < finding.page[1] <= excerpt.end_s <= excerpt.start_s + 152
+    assert "Of 5,002, this page lists 1,000 and draws 3" in page
+    assert len(page) < 500_000
+
+
+def test_trends_keep_a_short_peak_and_no_readings():
+    trends = Trends(3000, CONFIG)
+    tracemalloc.start()
+    for t in range(1, 2001):
+        trends.update(reading(t, 500 if t == 1321 else 2))
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    (power,) = trends.measures()
+    assert peak_bytes < 200_000
+    assert np.nanargmax(power.high) == 1320 // trends.column_s
+    assert (np.nanmax(power.high), np.nanmax(power.value), np.nanmax(power.threshold)) == (500, 2, 20)
+    assert trends.watched_s.sum() == pytest.approx(2000)
