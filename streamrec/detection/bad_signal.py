@@ -8,7 +8,7 @@ from streamrec.reading import Reading
 
 
 class BadSignal:
-    """A channel is bad once it has been faulty ``persist_s`` longer than sound, and until that is undone.
+    """A channel is bad once it has been faulty ``persist_s`` longer than good, and until that is undone.
 
     Channels that go bad at the same step share an episode. Where only some of them recover, it ends and a
     new one names the rest, so that the open episodes always name exactly the bad channels.

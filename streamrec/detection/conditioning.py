@@ -48,8 +48,8 @@ class Conditioner:
         self._lane = Lane(np.concatenate(sections), fs, settings.rate_hz, len(self.montage.inputs))
         self.fs = self._lane.fs
 
-    def update(self, samples: Floats, blind: Mask, sound: Mask) -> Floats:
+    def update(self, samples: Floats, blind: Mask, good: Mask) -> Floats:
         """Condition one step of the montage's inputs. A ``blind`` one starts anew with the next step."""
         conditioned = self._lane.update(samples)
         self._lane.filter.restart(blind)
-        return self.montage.apply(conditioned, sound)
+        return self.montage.apply(conditioned, good)

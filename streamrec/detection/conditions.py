@@ -84,7 +84,7 @@ class Conditions:
         self._scores = np.where(self._ratio, logarithm, values - level) / self._reach
 
     def learn(self, reading: Reading, *, in_seizure: bool) -> None:
-        """Give the baselines the sound channels of ``reading``."""
+        """Give the baselines the good channels of ``reading``."""
         values = np.array([reading.values[measure] for measure, _ in self._series]).reshape(self._shape)
         if any(reading.faults):
             values[:, [bool(fault) for fault in reading.faults]] = np.nan

@@ -60,9 +60,9 @@ class Decider:
         return any(rule.judged_at == self._last_t for rule in rules) if rules else self._last_t is not None
 
     @property
-    def stirred(self) -> bool:
+    def has_evidence(self) -> bool:
         """Whether a rule holds or is gathering evidence."""
-        return any(rule.trigger.stirred for rule in self._rules)
+        return any(rule.trigger.has_evidence for rule in self._rules)
 
     def is_open(self, kind: Kind) -> bool:
         """Whether an episode of ``kind`` is on."""

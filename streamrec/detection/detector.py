@@ -79,9 +79,12 @@ class Detector:
         return (self._measurer.index or 0) / self._info.fs
 
     @property
-    def stirred(self) -> bool:
+    def has_evidence(self) -> bool:
         """Whether a rule holds or is gathering evidence, so that the next step may well decide an alert."""
-        return self._decider.stirred
+        return self._decider.has_evidence
+
+    # The name in the first release.
+    stirred = has_evidence
 
     @property
     def bad_channels(self) -> dict[str, str]:

@@ -76,7 +76,7 @@ class Measurer:
     def _read(self, step: Step) -> Reading:
         quality = self._quality
         quality.update(step.samples, after_gap=step.after_gap)
-        conditioned = self._conditioner.update(step.samples, quality.blind, quality.sound)
+        conditioned = self._conditioner.update(step.samples, quality.blind, quality.good)
         blind = self._montage.spread(quality.blind)
         self._steps_since_blind += 1
         self._steps_since_blind[blind] = 0

@@ -35,13 +35,13 @@ class Montage:
         self.labels = tuple(f"{labels[a]}-{labels[b]}" for a, b in pairs) or self.input_labels
         self._pairs = np.array([[self.inputs.index(position) for position in pair] for pair in pairs]).T
 
-    def apply(self, samples: Floats, sound: Mask) -> Floats:
-        """The analysed channels. Only ``sound`` inputs enter an average reference."""
+    def apply(self, samples: Floats, good: Mask) -> Floats:
+        """The analysed channels. Only ``good`` inputs enter an average reference."""
         if self._pairs.size:
             return np.ascontiguousarray(samples[:, self._pairs[0]] - samples[:, self._pairs[1]])
-        # The last sound channel would cancel itself.
-        if self._average and sound.sum() > 1:
-            referenced: Floats = samples - samples[:, sound].mean(axis=1, keepdims=True)
+        # The last good channel would cancel itself.
+        if self._average and good.sum() > 1:
+            referenced: Floats = samples - samples[:, good].mean(axis=1, keepdims=True)
             return referenced
         return samples
 

@@ -12,7 +12,7 @@ from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 FAULTS = ("", "missing samples", "flat", "mains", "clipped", "clipped")
-_SOUND, _MISSING, _FLAT, _MAINS, _SATURATED, _CLIPPED = range(len(FAULTS))
+_GOOD, _MISSING, _FLAT, _MAINS, _SATURATED, _CLIPPED = range(len(FAULTS))
 
 _MAINS_HZ = (50.0, 60.0)
 # No amplifier gives such a number in any unit, and its fourth power still fits a float64.
@@ -36,8 +36,8 @@ class Quality:
 
     Attributes:
         blind: Channels whose last step says nothing about the brain.
-        sound: Channels with no recent fault. One that clips in part, or in a rhythm, is neither blind
-            nor sound: it may be a seizure, so rules see it while baselines and the reference do not.
+        good: Channels with no recent fault. One that clips in part, or in a rhythm, is neither blind
+            nor good: it may be a seizure, so rules see it while baselines and the reference do not.
         faults: The name of each channel's recent fault, or an empty string.
     """
 
@@ -61,7 +61,7 @@ class Quality:
         )
         self._mains_waves = np.concatenate([np.cos(phases), np.sin(phases)])
         self.blind: Mask = np.zeros(channels, dtype=np.bool_)
-        self.sound: Mask = ~self.blind
+        self.good: Mask = ~self.blind
         self.faults = ("",) * channels
 
     def update(self, samples: Floats, *, after_gap: bool) -> None:
@@ -73,12 +73,12 @@ class Quality:
         if self._steps % self._every == 0 and len(self._raw) >= self._second:
             self._verdict = self._judge(self._raw.last(self._second), missing)
         verdict = np.where(missing, _MISSING, self._verdict)
-        faulty = verdict != _SOUND
+        faulty = verdict != _GOOD
         self.blind = faulty & (verdict != _CLIPPED)
         self._named[faulty] = verdict[faulty]
         self._named_until[faulty] = self._steps + self._linger
-        self.sound = self._named_until < self._steps
-        self._named[self.sound] = _SOUND
+        self.good = self._named_until < self._steps
+        self._named[self.good] = _GOOD
         self.faults = tuple(FAULTS[code] for code in self._named.tolist())
 
     def _judge(self, second: Floats, missing: Mask) -> NDArray[np.int64]:
@@ -96,7 +96,7 @@ class Quality:
                 verdict[channel] = _SATURATED
         verdict[longest_flat >= self._settings.flat_s * len(second)] = _FLAT
         verdict[mains > self._settings.mains_ratio * rest] = _MAINS
-        verdict[self._dead(np.sqrt(rest), (verdict == _SOUND) & ~missing)] = _FLAT
+        verdict[self._dead(np.sqrt(rest), (verdict == _GOOD) & ~missing)] = _FLAT
         return verdict
 
     def _dead(self, amplitude: Floats, candidates: Mask) -> Mask:

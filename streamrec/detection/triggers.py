@@ -35,7 +35,7 @@ class Sustained:
         self._quiet_s = 0.0
 
     @property
-    def stirred(self) -> bool:
+    def has_evidence(self) -> bool:
         """Whether it is on or has any evidence."""
         return self._evidence_s is not None
 
@@ -79,9 +79,9 @@ class Repeated:
         self._latest = 0.0
 
     @property
-    def stirred(self) -> bool:
+    def has_evidence(self) -> bool:
         """Whether it is on or a rise is under way."""
-        return self.on or self._rise.stirred
+        return self.on or self._rise.has_evidence
 
     def update(self, t: float, score: float, by_channel: Floats) -> None:
         """Take the rule's score at ``t``, and each channel's."""

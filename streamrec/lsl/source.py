@@ -51,7 +51,7 @@ class LslSource(Source):
         """Find the outlet and deliver its samples, until no outlet is left or two compete."""
         self._discovery = self._discovery or Discovery.shared()
         if self._ours:
-            self._ours.backlog.retell()
+            self._ours.backlog.resend_info()
         began = time.monotonic()
         ticks = asyncio.create_task(self._tick())
         due = 0.0
@@ -154,7 +154,7 @@ class LslSource(Source):
         if self._ours:
             log.info("%s: a new outlet on %s has taken this name.", self.name, sending[0].outlet.hostname)
         self._ours, self.problem = sending[0], ""
-        self._ours.backlog.retell()
+        self._ours.backlog.resend_info()
         assert self._ours.layout
         summary = self._ours.layout.summary
         self._log.info(summary, "%s: %s", self.name, summary)

@@ -21,7 +21,7 @@ class Session:
 
 
 @dataclass(frozen=True, eq=False)
-class Waiting:
+class QueuedBlock:
     """One block.
 
     Attributes:
@@ -44,7 +44,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self.bytes = 0
-        self._queue: deque[Waiting] = deque()
+        self._queue: deque[QueuedBlock] = deque()
 
     def __len__(self) -> int:
         return len(self._queue)
@@ -58,7 +58,7 @@ class Backlog:
         newest = self._queue[-1]
         return (newest.block.end + 1) / newest.session.info.fs >= t
 
-    def put(self, waiting: Waiting, *, may_drop: bool = True) -> int:
+    def put(self, waiting: QueuedBlock, *, may_drop: bool = True) -> int:
         """Append a block, and return how many samples were dropped to keep the bounds."""
         self._queue.append(waiting)
         self.bytes += waiting.block.samples.nbytes + _OVERHEAD_BYTES
@@ -69,7 +69,7 @@ class Backlog:
             self._queue[0] = replace(self._queue[0], explained=True)
         return dropped
 
-    def take(self, seconds: float) -> list[Waiting]:
+    def take(self, seconds: float) -> list[QueuedBlock]:
         """The oldest block, and those that follow it without a gap, up to about ``seconds`` of signal."""
         run = [self._pop()]
         session = run[0].session
@@ -84,7 +84,7 @@ class Backlog:
         """Drop everything, and return how many samples that was."""
         return sum(len(self._pop().block.samples) for _ in range(len(self._queue)))
 
-    def _pop(self) -> Waiting:
+    def _pop(self) -> QueuedBlock:
         waiting = self._queue.popleft()
         self.bytes -= waiting.block.samples.nbytes + _OVERHEAD_BYTES
         return waiting

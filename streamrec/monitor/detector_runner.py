@@ -13,9 +13,9 @@ from streamrec.alert import Alert, iso_time
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config
 from streamrec.errors import InputError
-from streamrec.monitor.backlog import Session, Waiting
-from streamrec.monitor.open_episodes import Episodes
-from streamrec.monitor.workers import Threads
+from streamrec.monitor.backlog import QueuedBlock, Session
+from streamrec.monitor.open_episodes import OpenEpisodes
+from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
 from streamrec.runtime.waits import reason_for
 from streamrec.status import State
@@ -35,10 +35,10 @@ class Verdict:
     bad_channels: dict[str, str] = field(default_factory=dict)
     readings: tuple[Reading, ...] = ()
     alerts: tuple[Alert, ...] = ()
-    stirred: bool = False
+    has_evidence: bool = False
 
 
-class Analysis:
+class DetectorRunner:
     """Feeds blocks to a detector and passes its alerts on.
 
     While there is no working detector, a ``signal_bad`` episode says why.
@@ -52,9 +52,9 @@ class Analysis:
     def __init__(
         self,
         config: Config,
-        episodes: Episodes,
+        episodes: OpenEpisodes,
         counters: Counter[str],
-        pool: Threads,
+        pool: Workers,
         unix_time: Callable[[float], float],
     ) -> None:
         self._config, self._episodes, self._counters = config, episodes, counters
@@ -64,7 +64,7 @@ class Analysis:
         self._retry_t = self.t = self.due_t = 0.0
         self.verdict = Verdict()
 
-    async def update(self, run: list[Waiting]) -> Block:
+    async def update(self, run: list[QueuedBlock]) -> Block:
         """Take consecutive blocks, and return them as one."""
         first, session = run[0], run[0].session
         start_t = first.block.index / session.info.fs
@@ -75,7 +75,9 @@ class Analysis:
             self._episodes.end("signal_bad", t=start_t, message=session.reason, interrupted=True)
             self._session, self._detector, self._retry_t, self.due_t = session, None, 0.0, 0.0
         if start_t >= self._retry_t:
-            outcome = await self._pool.run(partial(self._detect, session, block), urgent=self.verdict.stirred)
+            outcome = await self._pool.run(
+                partial(self._detect, session, block), urgent=self.verdict.has_evidence
+            )
             if isinstance(outcome, Verdict):
                 self._succeed(outcome, explained=first.explained)
             else:
@@ -98,7 +100,7 @@ class Analysis:
                 detector.bad_channels,
                 detector.readings,
                 alerts,
-                detector.stirred,
+                detector.has_evidence,
             )
         except BaseException as error:  # A panic in river's compiled code is no Exception.
             return error

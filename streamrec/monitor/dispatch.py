@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from streamrec.alert import Alert, iso_time
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, Feed
+from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, SinkQueue
 from streamrec.monitor.ward import free_name
 from streamrec.runtime.waits import cancel, reason_for
 from streamrec.sinks.sink import Signal, Sink
@@ -40,21 +40,23 @@ class Dispatcher:
         self._problem = ""
         self._closing = False
 
-        legacy = journal.legacy
-        self._number = max([*legacy.taken.values(), *(number for number, _ in legacy.alerts)], default=0)
-        self._named: dict[str, Feed] = {}
+        recovered = journal.recovered
+        self._number = max(
+            [*recovered.taken.values(), *(number for number, _ in recovered.alerts)], default=0
+        )
+        self._named: dict[str, SinkQueue] = {}
         for sink in sinks:
             # Two addresses can differ only in what their names leave out.
             name = free_name(sink.name, self._named)
-            self._named[name] = Feed(sink, legacy.taken.get(name, self._number), self._wake.set)
-        self._feeds = list(self._named.values())
-        self._signal_feeds = [feed for feed in self._feeds if feed.sink.wants_signal]
-        self.wants_signal = bool(self._signal_feeds)
-        for feed in self._feeds:
-            for number, alert in legacy.alerts:
-                if number > feed.taken:
-                    feed.alert(number, alert)
-        for start, t in legacy.episodes:
+            self._named[name] = SinkQueue(sink, recovered.taken.get(name, self._number), self._wake.set)
+        self._queues = list(self._named.values())
+        self._signal_queues = [queue for queue in self._queues if queue.sink.wants_signal]
+        self.wants_signal = bool(self._signal_queues)
+        for queue in self._queues:
+            for number, alert in recovered.alerts:
+                if number > queue.taken:
+                    queue.alert(number, alert)
+        for start, t in recovered.episodes:
             message = "The monitor died during this episode, so its end is not known."
             self.alert(start.end(t, message=message, interrupted=True, time=iso_time(time.time())))
         self._task = asyncio.create_task(self._run())
@@ -68,26 +70,26 @@ class Dispatcher:
 
     def status(self, status: MonitorStatus) -> None:
         """Send a status."""
-        for feed in self._feeds:
-            feed.status(status)
+        for queue in self._queues:
+            queue.status(status)
         if self._open or self._unsaved:
             self._times = {stream.name: stream.t for stream in status.streams}
             self._wake.set()
 
     def signal(self, signal: Signal) -> None:
         """Send a block to the sinks that want it."""
-        for feed in self._signal_feeds:
-            feed.signal(signal)
+        for queue in self._signal_queues:
+            queue.signal(signal)
 
     async def keep_pace(self) -> None:
         """Give the sinks a moment where they are behind, for a source that can wait."""
-        if any(feed.signal_bytes > MAX_SIGNAL_BYTES // 4 for feed in self._signal_feeds):
+        if any(queue.signal_bytes > MAX_SIGNAL_BYTES // 4 for queue in self._signal_queues):
             await asyncio.sleep(0.1)
 
     def problems(self, now: float) -> list[str]:
         """What is wrong with the journal and the sinks."""
         found = [self._problem] if self._problem else []
-        return found + [problem for feed in self._feeds for problem in feed.problems(now)]
+        return found + [problem for queue in self._queues for problem in queue.problems(now)]
 
     async def close(self, last: MonitorStatus) -> None:
         """Send what is left and then ``last``, and close the sinks."""
@@ -96,7 +98,7 @@ class Dispatcher:
         await asyncio.wait([self._task], timeout=_DRAIN_S)
         await cancel([self._task])
         self.status(last)
-        await asyncio.gather(*(feed.close(_DRAIN_S) for feed in self._feeds))
+        await asyncio.gather(*(queue.close(_DRAIN_S) for queue in self._queues))
         await self._save()
         self._thread.shutdown(wait=False)
 
@@ -108,14 +110,14 @@ class Dispatcher:
             self._unsaved.extend(alerts)
             await self._save()
             for number, alert in alerts:
-                for feed in self._feeds:
-                    feed.alert(number, alert)
+                for queue in self._queues:
+                    queue.alert(number, alert)
 
     async def _save(self) -> None:
         if self._saving:
             return
         alerts, times, self._times = list(self._unsaved), self._times, {}
-        taken = {name: feed.taken for name, feed in self._named.items()}
+        taken = {name: queue.taken for name, queue in self._named.items()}
         loop = asyncio.get_running_loop()
         self._saving = saving = loop.run_in_executor(self._thread, self._journal.save, alerts, taken, times)
         saving.add_done_callback(lambda _: self._saved(saving, alerts[-1][0] if alerts else 0))

@@ -26,7 +26,7 @@ class JournalInUseError(InputError):
 
 
 @dataclass(frozen=True)
-class Legacy:
+class Recovered:
     """What the last run left.
 
     Attributes:
@@ -50,12 +50,12 @@ class Journal:
         path: The file. With None, nothing outlives the process.
 
     Attributes:
-        legacy: What the file held when it was opened.
+        recovered: What the file held when it was opened.
     """
 
     def __init__(self, path: Path | None) -> None:
         self._db = _open(path)
-        self.legacy = _read(self._db)
+        self.recovered = _read(self._db)
 
     def save(
         self, alerts: Sequence[tuple[int, Alert]], taken: Mapping[str, int], times: Mapping[str, float]
@@ -102,10 +102,10 @@ def _open(path: Path | None) -> sqlite3.Connection:
     raise JournalInUseError(f"Another monitor is using {path}.")
 
 
-def _read(db: sqlite3.Connection) -> Legacy:
+def _read(db: sqlite3.Connection) -> Recovered:
     alerts = db.execute("SELECT number, body FROM alerts ORDER BY number")
     episodes = db.execute("SELECT body, t FROM episodes ORDER BY rowid")
-    return Legacy(
+    return Recovered(
         [(number, Alert.from_json(body)) for number, body in alerts],
         {name.decode(errors="surrogatepass"): n for name, n in db.execute("SELECT * FROM sinks")},
         [(Alert.from_json(body), t) for body, t in episodes],

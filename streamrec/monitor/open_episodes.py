@@ -12,7 +12,7 @@ _CALM_LAG_S = 1.0
 _CALM_FOR_S = 3.0
 
 
-class Episodes:
+class OpenEpisodes:
     """Passes one stream's alerts on, and knows which episodes are open, whoever opened them.
 
     The monitor's own are known by their kind: at most one of each is open.
@@ -70,7 +70,7 @@ class Episodes:
 class Overload:
     """Raises ``overload`` when the detector lags or samples are dropped, and ends it with the count."""
 
-    def __init__(self, episodes: Episodes) -> None:
+    def __init__(self, episodes: OpenEpisodes) -> None:
         self._episodes = episodes
         self._before = self._dropped = 0
         self._worst_lag_s = self._strained_at = 0.0

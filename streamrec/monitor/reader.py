@@ -9,9 +9,9 @@ from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC
 
-from streamrec.monitor.backlog import Session, Waiting
-from streamrec.monitor.sequencer import Timeline
-from streamrec.monitor.stream_clock import Clock
+from streamrec.monitor.backlog import QueuedBlock, Session
+from streamrec.monitor.sequencer import Sequencer
+from streamrec.monitor.stream_clock import StreamClock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import FAILURES, reason_for
 from streamrec.sources.playback import Playback
@@ -26,16 +26,16 @@ _MAX_BACKOFF_S = 2.0
 # After a restart this long ago, the same device may well be on someone else.
 _SAME_SUBJECT_S = 300.0
 _SAME_SUBJECT_UNNAMED_S = 3.0
-# This many strays in this time are no accident.
-_CROWD = 10
-_CROWD_S = 15.0
-_CROWDED = (
+# So many out-of-sequence blocks in 15 s suggest two devices on one topic.
+_MIXED_SENDERS_BLOCKS = 10
+_MIXED_SENDERS_S = 15.0
+_MIXED_SENDERS = (
     "many blocks do not fit the count, so two devices may be mixed. Give each device a topic of its own, "
     "and an index that counts samples"
 )
 
 
-class Intake:
+class StreamReader:
     """Reads ``source`` for ever, or to the end of a recording, and hands each new block to ``take``.
 
     Attributes:
@@ -44,23 +44,23 @@ class Intake:
         room: Cleared by the taker to pause a source that can wait.
     """
 
-    def __init__(self, source: Source, counters: Counter[str], take: Callable[[Waiting], None]) -> None:
+    def __init__(self, source: Source, counters: Counter[str], take: Callable[[QueuedBlock], None]) -> None:
         self._source, self._counters, self._take = source, counters, take
         self.is_recording = isinstance(source, Playback)
         self.session: Session | None = None
-        self.clock = Clock()
+        self.clock = StreamClock()
         self.heard_at: float | None = None
         self._problem = ""
         self.room = asyncio.Event()
         self.room.set()
-        self._timeline: Timeline | None = None
-        self._strays_at: deque[float] = deque(maxlen=_CROWD)
+        self._sequencer: Sequencer | None = None
+        self._strays_at: deque[float] = deque(maxlen=_MIXED_SENDERS_BLOCKS)
         self._log = SparseLog(log)
 
     @property
     def t(self) -> float:
         """Stream seconds after the last sample."""
-        return self._timeline.t if self._timeline else 0.0
+        return self._sequencer.t if self._sequencer else 0.0
 
     @property
     def problem(self) -> str:
@@ -69,7 +69,11 @@ class Intake:
 
     def doubt(self, now: float) -> str:
         """Why the samples that come may not all be one device's; empty where nothing says so."""
-        return _CROWDED if len(self._strays_at) == _CROWD and now - self._strays_at[0] < _CROWD_S else ""
+        return (
+            _MIXED_SENDERS
+            if len(self._strays_at) == _MIXED_SENDERS_BLOCKS and now - self._strays_at[0] < _MIXED_SENDERS_S
+            else ""
+        )
 
     def unix_time(self, t: float) -> float:
         """When the sample at ``t`` was taken. A recording that has a date keeps it."""
@@ -109,25 +113,25 @@ class Intake:
 
     def _describe(self, info: StreamInfo) -> None:
         self._problem = ""
-        if self.session and self._timeline:
+        if self.session and self._sequencer:
             old = self.session.info
             if (info.fs, info.labels, info.unit) != (old.fs, old.labels, old.unit):
                 self._renew(info, "The stream's rate, channels or unit changed.")
             elif info.device != old.device:
                 self._renew(info, "The stream now comes from a different device.")
             else:
-                self._timeline.described()
+                self._sequencer.described()
                 return
         else:
             self.session = Session(info)
-        self._timeline = Timeline(info.fs, self._counters, after=self._timeline, trusted=self.is_recording)
+        self._sequencer = Sequencer(info.fs, self._counters, after=self._sequencer, trusted=self.is_recording)
 
     def _renew(self, info: StreamInfo, reason: str) -> None:
         self._counters["new_baselines"] += self.heard_at is not None
         self.session = Session(info, reason)
 
     def _place(self, block: Block) -> None:
-        if not (self.session and self._timeline) or block.samples.shape[1:] != (
+        if not (self.session and self._sequencer) or block.samples.shape[1:] != (
             len(self.session.info.labels),
         ):
             self._counters["malformed"] += 1
@@ -136,11 +140,11 @@ class Intake:
         if len(block.samples):
             self._problem = "Blocks arrive, but their sample indices do not move forward."
         strays = self._counters["stray_blocks"]
-        settled = self._timeline.place(block)
+        settled = self._sequencer.place(block)
         if self._counters["stray_blocks"] > strays:
             self._strays_at.append(now := time.monotonic())
             if doubt := self.doubt(now):
-                self._log.warning("crowd", "%s: %s.", self._source.name, doubt)
+                self._log.warning("mixed", "%s: %s.", self._source.name, doubt)
         for placed in settled:
             block, arrived = placed.block, placed.block.arrived or 0.0
             away_s = arrived - (self.heard_at or arrived)
@@ -148,5 +152,5 @@ class Intake:
                 self._renew(info, "The sender started anew, and may be a different one.")
             stamp = None if block.time is None else block.time + len(block.samples) / info.fs
             self.clock.observe(block.end / info.fs, arrived, stamp)
-            self._take(Waiting(self.session, block, arrived, placed.leap_s))
+            self._take(QueuedBlock(self.session, block, arrived, placed.leap_s))
             self.heard_at, self._problem = arrived, ""

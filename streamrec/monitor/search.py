@@ -7,7 +7,7 @@ from contextlib import aclosing
 
 from streamrec.alert import Alert, Evidence
 from streamrec.detection.detector import LOST_AFTER_S
-from streamrec.monitor.open_episodes import Episodes
+from streamrec.monitor.open_episodes import OpenEpisodes
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import StreamStatus
@@ -25,7 +25,7 @@ class Search:
     ) -> None:
         self.name = finder.name
         self._finder, self._found = finder, found
-        self._episodes = Episodes(finder.name, emit)
+        self._episodes = OpenEpisodes(finder.name, emit)
         self._empty = True
         self._failure, self._failed_at = "", 0.0
         self._well_at = time.monotonic()

@@ -38,7 +38,7 @@ class Placed:
     leap_s: float = 0.0
 
 
-class Timeline:
+class Sequencer:
     """Passes on each sample of one device once and in order, and counts what it has to leave out.
 
     Stream time starts as the sender's index / fs. A block that does not fit is held until the next ones
@@ -56,7 +56,7 @@ class Timeline:
     """
 
     def __init__(
-        self, fs: float, counters: Counter[str], *, after: "Timeline | None" = None, trusted: bool = False
+        self, fs: float, counters: Counter[str], *, after: "Sequencer | None" = None, trusted: bool = False
     ) -> None:
         self._fs, self._counters, self._trusted = fs, counters, trusted
         self.end: int = ceil(after.t * fs) if after else 0

@@ -28,7 +28,7 @@ _DRAIN_ROUNDS = 5
 _TRIES_AT_A_BUG = 3
 
 
-class Feed:
+class SinkQueue:
     """Gives ``sink`` what is put here, in order. Putting never waits and never fails.
 
     An alert is offered until the sink takes it. Of the statuses that wait, only the latest is kept.
@@ -124,14 +124,14 @@ class Feed:
             await self._offer("signal", lambda: self.sink.signal(item))
         elif item:
             self._alerts -= 1
-            await self._insist(item[1])
+            await self._deliver_with_retry(item[1])
             self.taken = item[0]
             self._on_taken()
         elif status := self._status:
             self._status = None
             await self._offer("status", lambda: self.sink.status(status))
 
-    async def _insist(self, alert: Alert) -> None:
+    async def _deliver_with_retry(self, alert: Alert) -> None:
         retry_s, bugs = _FIRST_RETRY_S, 0
         while error := await self._offer("alert", lambda: self.sink.alert(alert)):
             bugs += not isinstance(error, OSError | StreamrecError)

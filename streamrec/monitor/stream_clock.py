@@ -23,7 +23,7 @@ class _Mark(NamedTuple):
         return self.arrived - self.t
 
 
-class Clock:
+class StreamClock:
     """Ties stream time to this machine's clock by the least delayed of the recent blocks.
 
     Jitter and bursts only ever delay a block, so they drop out. As the tie is renewed every few seconds, a

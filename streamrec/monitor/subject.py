@@ -8,12 +8,12 @@ from dataclasses import replace
 from streamrec.alert import Evidence
 from streamrec.detection.detector import LOST_AFTER_S
 from streamrec.detection.settings import Config
-from streamrec.monitor.backlog import Backlog, Waiting
-from streamrec.monitor.detector_runner import Analysis
+from streamrec.monitor.backlog import Backlog, QueuedBlock
+from streamrec.monitor.detector_runner import DetectorRunner
 from streamrec.monitor.dispatch import Dispatcher
-from streamrec.monitor.open_episodes import Episodes, Overload
-from streamrec.monitor.reader import Intake
-from streamrec.monitor.workers import Threads
+from streamrec.monitor.open_episodes import OpenEpisodes, Overload
+from streamrec.monitor.reader import StreamReader
+from streamrec.monitor.workers import Workers
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sinks.sink import Signal
 from streamrec.sources.source import Source
@@ -29,7 +29,7 @@ _PAUSE_AT_BLOCKS = 8
 _LAST_BLOCKS_S = 2.0
 
 
-class Watch:
+class SubjectMonitor:
     """Reads, analyses and reports on one stream, in tasks that share nothing with another stream's.
 
     Attributes:
@@ -37,32 +37,32 @@ class Watch:
         failure: Why a recording could not be read to its end.
     """
 
-    def __init__(self, source: Source, config: Config, dispatcher: Dispatcher, pool: Threads) -> None:
+    def __init__(self, source: Source, config: Config, dispatcher: Dispatcher, pool: Workers) -> None:
         self.name = source.name
         self.finished = False
         self.failure = ""
         self._source, self._config, self._dispatcher = source, config, dispatcher
         self._counters: Counter[str] = Counter(samples=0, missing_samples=0, dropped_samples=0)
-        self._episodes = Episodes(self.name, dispatcher.alert)
+        self._episodes = OpenEpisodes(self.name, dispatcher.alert)
         self._overload = Overload(self._episodes)
-        self._intake = Intake(source, self._counters, self._take)
+        self._reader = StreamReader(source, self._counters, self._take)
         self._backlog = Backlog()
-        self._analysis = Analysis(config, self._episodes, self._counters, pool, self._intake.unix_time)
+        self._runner = DetectorRunner(config, self._episodes, self._counters, pool, self._reader.unix_time)
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake = asyncio.Event()
         self._reading = True
         self._began = time.monotonic()
         self._working_on: float | None = None
         self._lag_s = 0.0
-        self._reader = asyncio.create_task(self._read())
+        self._reading_task = asyncio.create_task(self._read())
         self._worker = asyncio.create_task(supervise(self._work, self._report))
 
     @property
     def state(self) -> State:
         """The detector's state, unless there is no signal for it to have one about."""
-        if self.finished or self._intake.heard_at is None or self._episodes.own("signal_lost"):
+        if self.finished or self._reader.heard_at is None or self._episodes.own("signal_lost"):
             return "no_signal"
-        return self._analysis.verdict.state
+        return self._runner.verdict.state
 
     def tick(self, now: float) -> None:
         """Hold the stream against the clock."""
@@ -71,31 +71,31 @@ class Watch:
         if self._is_due():
             self._wake.set()
         self._check_load(now)
-        intake = self._intake
-        silence_s = now - (intake.heard_at or self._began)
-        if silence_s >= LOST_AFTER_S and self._reading and (intake.heard_at or not intake.is_recording):
+        reader = self._reader
+        silence_s = now - (reader.heard_at or self._began)
+        if silence_s >= LOST_AFTER_S and self._reading and (reader.heard_at or not reader.is_recording):
             self._episodes.begin(
                 "signal_lost",
-                t=intake.t + LOST_AFTER_S if intake.heard_at else 0.0,
-                onset=intake.t,
+                t=reader.t + LOST_AFTER_S if reader.heard_at else 0.0,
+                onset=reader.t,
                 evidence=(Evidence("silence_s", silence_s, LOST_AFTER_S),),
-                message=f"No samples for {silence_s:.0f} s. {intake.problem}".strip(),
+                message=f"No samples for {silence_s:.0f} s. {reader.problem}".strip(),
             )
 
     def status(self, now: float) -> StreamStatus:
         """How the stream is doing."""
-        session = self._intake.session
+        session = self._reader.session
         counters = self._counters.copy()
         counters.update(self._source.counters)
         return StreamStatus(
             name=self.name,
             state=self.state,
             detail=self._detail(now),
-            t=round(self._analysis.t, 3),
+            t=round(self._runner.t, 3),
             lag_s=round(max(self._lag_s, self._overdue_s(now)), 3),
             fs=session.info.fs if session else None,
             channels=len(session.info.labels) if session else 0,
-            bad_channels=self._analysis.verdict.bad_channels,
+            bad_channels=self._runner.verdict.bad_channels,
             counters=dict(counters),
         )
 
@@ -103,7 +103,9 @@ class Watch:
         """Analyse what has arrived, if that is quick, and close the open episodes."""
         self._reading = False
         self._wake.set()
-        await asyncio.gather(cancel([self._reader]), asyncio.wait([self._worker], timeout=_LAST_BLOCKS_S))
+        await asyncio.gather(
+            cancel([self._reading_task]), asyncio.wait([self._worker], timeout=_LAST_BLOCKS_S)
+        )
         await cancel([self._worker])
         if self._source.live:
             self._counters["dropped_samples"] += self._backlog.clear()
@@ -111,16 +113,16 @@ class Watch:
         self._close(reason)
 
     async def _read(self) -> None:
-        self.failure = await self._intake.run()
+        self.failure = await self._reader.run()
         self._reading = False
         self._wake.set()
         await asyncio.wait([self._worker])
         if self.failure:
-            self._episodes.begin("signal_lost", t=self._intake.t, onset=self._intake.t, message=self.failure)
+            self._episodes.begin("signal_lost", t=self._reader.t, onset=self._reader.t, message=self.failure)
         self._close("The stream ended.")
         self.finished = True
 
-    def _take(self, waiting: Waiting) -> None:
+    def _take(self, waiting: QueuedBlock) -> None:
         if not self._reading:
             return
         fs = waiting.session.info.fs
@@ -131,7 +133,7 @@ class Watch:
             evidence = (Evidence("gap_s", waiting.leap_s, LOST_AFTER_S),)
             self._episodes.begin("signal_lost", t=t, onset=t, message=message, evidence=evidence)
         if self._episodes.own("signal_lost"):
-            silence_s = waiting.arrived - (self._intake.heard_at or self._began)
+            silence_s = waiting.arrived - (self._reader.heard_at or self._began)
             self._episodes.end(
                 "signal_lost",
                 t=waiting.block.index / fs,
@@ -141,7 +143,7 @@ class Watch:
             waiting = replace(waiting, explained=True)
         self._counters["dropped_samples"] += self._backlog.put(waiting, may_drop=self._source.live)
         if not self._source.live and len(self._backlog) >= _PAUSE_AT_BLOCKS:
-            self._intake.room.clear()
+            self._reader.room.clear()
         if self._is_due():
             self._wake.set()
 
@@ -149,7 +151,7 @@ class Watch:
         if not (self._backlog and self._reading and self._source.live):
             return bool(self._backlog)
         return (
-            self._backlog.reaches(self._analysis.due_t)
+            self._backlog.reaches(self._runner.due_t)
             or self._backlog.age_s(time.monotonic()) >= self._gather_s
         )
 
@@ -160,14 +162,14 @@ class Watch:
                 await self._wake.wait()
                 continue
             run = self._backlog.take(_STEPS_AT_ONCE * self._config.hop_s)
-            self._intake.room.set()
+            self._reader.room.set()
             self._working_on = run[-1].arrived
             try:
-                block = await self._analysis.update(run)
+                block = await self._runner.update(run)
             finally:
                 self._working_on = None
             self._lag_s = time.monotonic() - run[-1].arrived if self._source.live else 0.0
-            readings = self._analysis.verdict.readings
+            readings = self._runner.verdict.readings
             self._dispatcher.signal(Signal(run[0].session.info, self._config, block, readings))
             if not self._source.live:
                 await self._dispatcher.keep_pace()
@@ -181,33 +183,33 @@ class Watch:
 
     def _check_load(self, now: float) -> None:
         dropped = self._counters["dropped_samples"] + self._source.counters["dropped_samples"]
-        self._overload.update(now, self._analysis.t, self._overdue_s(now), dropped)
+        self._overload.update(now, self._runner.t, self._overdue_s(now), dropped)
 
     def _report(self, reason: str) -> None:
-        t = self._analysis.t
+        t = self._runner.t
         self._counters["detector_errors"] += 1
         self._episodes.begin("signal_bad", t=t, onset=t, message=f"The analysis failed. {reason}")
 
     def _close(self, reason: str) -> None:
-        t = self._analysis.t
+        t = self._runner.t
         self._episodes.interrupt_detected(
-            t, reason, at=self._intake.unix_time(t) if self._intake.is_recording else None
+            t, reason, at=self._reader.unix_time(t) if self._reader.is_recording else None
         )
         self._overload.end(t, reason, interrupted=True)
         self._episodes.interrupt_own(t, reason)
 
     def _detail(self, now: float) -> str:
-        intake, verdict = self._intake, self._analysis.verdict
+        reader, verdict = self._reader, self._runner.verdict
         if self.finished:
             return self.failure or "the recording has ended"
-        if intake.heard_at is None:
-            return intake.problem or "waiting for the first samples"
+        if reader.heard_at is None:
+            return reader.problem or "waiting for the first samples"
         if self._episodes.own("signal_lost"):
             during = ", since the middle of a seizure alert" if verdict.state == "ictal" else ""
-            return f"no samples for {now - intake.heard_at:.0f} s{during}. {intake.problem}".rstrip(". ")
-        notes = [verdict.detail, intake.doubt(now)]
+            return f"no samples for {now - reader.heard_at:.0f} s{during}. {reader.problem}".rstrip(". ")
+        notes = [verdict.detail, reader.doubt(now)]
         if self._episodes.own("overload"):
             notes.insert(0, "overloaded")
-        if intake.clock.speed != 1 and intake.clock.settled and not intake.is_recording:
-            notes.append(f"samples come at {intake.clock.speed:.3g} times the stated rate")
+        if reader.clock.speed != 1 and reader.clock.settled and not reader.is_recording:
+            notes.append(f"samples come at {reader.clock.speed:.3g} times the stated rate")
         return "; ".join(filter(None, notes))

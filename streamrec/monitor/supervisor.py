@@ -13,9 +13,9 @@ from streamrec.detection.settings import Config
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
-from streamrec.monitor.subject import Watch
+from streamrec.monitor.subject import SubjectMonitor
 from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
-from streamrec.monitor.workers import Threads
+from streamrec.monitor.workers import Workers
 from streamrec.runtime.waits import cancel, supervise, wait_for
 from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
@@ -43,17 +43,19 @@ class Monitor:
         self.name = name
         self.stopping = asyncio.Event()
         self._beds, self._sinks, self._journal = beds, sinks, journal
-        self._watches: dict[str, Watch] = {}
+        self._subjects: dict[str, SubjectMonitor] = {}
         self._searches: list[Search] = []
         self._refused = 0
         self._fault = ""
         self._dispatcher: Dispatcher
-        self._pool: Threads
+        self._pool: Workers
 
     @property
     def failures(self) -> list[str]:
         """Why recordings could not be read to their end."""
-        return [f"{watch.name}: {watch.failure}" for watch in self._watches.values() if watch.failure]
+        return [
+            f"{subject.name}: {subject.failure}" for subject in self._subjects.values() if subject.failure
+        ]
 
     async def run(self, ready: Callable[[], None] = lambda: None) -> None:
         """Monitor until ``stopping`` is set or the sources have ended, then close episodes and sinks."""
@@ -63,7 +65,7 @@ class Monitor:
                 opened.push_async_callback(sink.close)
             opened.pop_all()
         self._dispatcher = Dispatcher(self._sinks, self._journal)
-        self._pool = Threads(_THREADS)
+        self._pool = Workers(_THREADS)
         for bed in self._beds:
             if isinstance(bed.source, SourceFinder):
                 found = partial(self._admit, config=bed.config)
@@ -77,14 +79,14 @@ class Monitor:
         finally:
             await cancel([ticking])
             await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
-            await asyncio.gather(*(watch.stop(_STOPPED) for watch in self._watches.values()))
+            await asyncio.gather(*(subject.stop(_STOPPED) for subject in self._subjects.values()))
             await self._dispatcher.close(self.status(online=False))
             self._pool.close()
 
     def status(self, *, online: bool = True) -> MonitorStatus:
         """How the running monitor is doing."""
         now = time.monotonic()
-        streams = [watch.status(now) for watch in self._watches.values()]
+        streams = [subject.status(now) for subject in self._subjects.values()]
         streams += filter(None, (search.status() for search in self._searches))
         if not online:
             streams = [s.model_copy(update={"state": "no_signal", "detail": _STOPPED}) for s in streams]
@@ -100,15 +102,15 @@ class Monitor:
         )
 
     def _watch(self, source: Source, config: Config) -> None:
-        self._watches[source.name] = Watch(source, config, self._dispatcher, self._pool)
+        self._subjects[source.name] = SubjectMonitor(source, config, self._dispatcher, self._pool)
 
     def _admit(self, source: Source, config: Config) -> None:
-        if len(self._watches) >= MAX_STREAMS:
+        if len(self._subjects) >= MAX_STREAMS:
             if not self._refused:
                 log.error("%s is not watched: one monitor takes %d streams.", source.name, MAX_STREAMS)
             self._refused += 1
             return
-        source.name = free_name(source.name, {*self._watches, *(search.name for search in self._searches)})
+        source.name = free_name(source.name, {*self._subjects, *(search.name for search in self._searches)})
         log.info("Found the stream %s.", source.name)
         self._watch(source, config)
 
@@ -118,13 +120,13 @@ class Monitor:
     async def _tick(self) -> None:
         told: list[str] = []
         due = 0.0
-        while self._searches or not all(watch.finished for watch in self._watches.values()):
+        while self._searches or not all(subject.finished for subject in self._subjects.values()):
             now = time.monotonic()
             for search in self._searches:
                 search.tick(now)
-            for watch in self._watches.values():
-                watch.tick(now)
-            states: list[str] = [watch.state for watch in self._watches.values()]
+            for subject in self._subjects.values():
+                subject.tick(now)
+            states: list[str] = [subject.state for subject in self._subjects.values()]
             if now >= due or states != told:
                 self._dispatcher.status(self.status())
                 told, due = states, now + _HEARTBEAT_S - _TICK_S / 2

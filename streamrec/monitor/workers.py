@@ -14,7 +14,7 @@ T = TypeVar("T")
 _HEAD_START_S = 1.0
 
 
-class Threads:
+class Workers:
     """A thread pool in which urgent work goes first.
 
     Streams that share a clock all end a step at once. The few that are close to an alert then do not

@@ -43,11 +43,11 @@ class _TopicSource(Source):
 
     def cut_off(self, reason: str) -> None:
         self.outage = reason
-        self.feed.backlog.stir()
+        self.feed.backlog.wake()
 
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
         backlog = self.feed.backlog
-        backlog.retell()
+        backlog.resend_info()
         while True:
             if item := backlog.take():
                 yield item

@@ -55,7 +55,7 @@ class DurableSink(Sink, ABC):
         await self._outbox.add(alert.id, alert.to_json())
         self._news.set()
         if self._outage:
-            await self._outbox.harden()
+            await self._outbox.checkpoint()
         self._report()
 
     async def close(self) -> None:
@@ -91,7 +91,7 @@ class DurableSink(Sink, ABC):
                 self._outage = f"Delivery failed with {type(error).__name__}."
             self._log.warning("outage", "%s: %s Alerts wait in the outbox.", self.name, self._outage)
             self._report()
-            await self._outbox.harden()
+            await self._outbox.checkpoint()
             if last_try:
                 return
             with suppress(TimeoutError):

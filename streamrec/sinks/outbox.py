@@ -74,7 +74,7 @@ class Outbox:
         """Forget alerts that were delivered."""
         await self._run(lambda: self._remove(numbers))
 
-    async def harden(self) -> None:
+    async def checkpoint(self) -> None:
         """Wait for the disk itself, so that what is held survives a power cut too."""
         await self._run(self._harden)
 

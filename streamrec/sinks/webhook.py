@@ -86,7 +86,7 @@ class WebhookSink(DurableSink):
                 _status(code),
                 _cure(code),
             )
-            await self._outbox.harden()
+            await self._outbox.checkpoint()
         self._remark = ""
         if self._refused:
             answer = _status(next(reversed(self._refused.values())))

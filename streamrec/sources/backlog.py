@@ -21,7 +21,7 @@ class Backlog:
         self._bytes = 0
         self._entries: deque[tuple[StreamInfo, Block | None]] = deque()
         self._told: StreamInfo | None = None
-        self._stirred = asyncio.Event()
+        self._changed = asyncio.Event()
 
     def put(self, info: StreamInfo, block: Block | None = None) -> None:
         """Add a block, or a description alone."""
@@ -31,7 +31,7 @@ class Backlog:
             if dropped := self._pop():
                 self._counters["dropped_blocks"] += 1
                 self._counters["dropped_samples"] += len(dropped.samples)
-        self._stirred.set()
+        self._changed.set()
 
     def take(self) -> StreamInfo | Block | None:
         """The next item, with a block's description before it if that is news. None where nothing waits."""
@@ -42,7 +42,7 @@ class Backlog:
                 return info
             self._told = info
             return self._pop() or info
-        self._stirred.clear()
+        self._changed.clear()
         return None
 
     def clear(self) -> None:
@@ -50,17 +50,17 @@ class Backlog:
         self._entries.clear()
         self._bytes = 0
 
-    def retell(self) -> None:
+    def resend_info(self) -> None:
         """Begin a new connection: the next item is a description."""
         self._told = None
 
-    def stir(self) -> None:
+    def wake(self) -> None:
         """Wake the reader."""
-        self._stirred.set()
+        self._changed.set()
 
     async def wait(self) -> None:
         """Wait until there may be something to take."""
-        await self._stirred.wait()
+        await self._changed.wait()
 
     def _pop(self) -> Block | None:
         _, block = self._entries.popleft()

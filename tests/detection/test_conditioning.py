@@ -24,11 +24,11 @@ def tone(hz, fs, seconds=6):
     return np.sin(2 * np.pi * hz * np.arange(int(seconds * fs)) / fs)[:, None]
 
 
-def condition(x, fs, labels=("a",), sound=None, **settings):
+def condition(x, fs, labels=("a",), good=None, **settings):
     conditioner = Conditioner(ConditioningSettings(**settings), fs, labels)
     inputs = conditioner.montage.inputs
-    sound = np.ones(len(inputs), bool) if sound is None else np.array(sound)
-    return conditioner.update(x[:, inputs], ~sound, sound), conditioner.montage.labels
+    good = np.ones(len(inputs), bool) if good is None else np.array(good)
+    return conditioner.update(x[:, inputs], ~good, good), conditioner.montage.labels
 
 
 @given(cuts, rates)
@@ -120,7 +120,7 @@ def test_montage(settings, values, labels):
 
 
 def test_a_faulty_channel_stays_out_of_the_average():
-    out, _ = condition(ROW, 100, LABELS, sound=[True, True, False], reference="average")
+    out, _ = condition(ROW, 100, LABELS, good=[True, True, False], reference="average")
     assert out[0, :2].tolist() == [-1.5, 1.5]
 
 

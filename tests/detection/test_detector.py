@@ -57,7 +57,7 @@ def test_the_alert_comes_with_its_deciding_sample_and_no_later():
     (start, _), detector = run(SEIZURE), Detector(FS, 3)
     deciding = round(start.t * FS) - 1
     assert detector.update(SEIZURE[:deciding]) == []
-    assert detector.stirred
+    assert detector.has_evidence
     assert detector.update(SEIZURE[deciding]) == [start]
 
 
@@ -71,7 +71,7 @@ def test_it_says_that_it_is_warming_up_for_less_than_40_s():
     for second in np.split(SEIZURE, 130):
         detector.update(second)
         states.append(detector.state)
-    assert not detector.stirred
+    assert not detector.has_evidence
     assert set(states[:25]) == {"warming_up"}
     assert (set(states[39:70]), states[90]) == ({"normal"}, "ictal")
 

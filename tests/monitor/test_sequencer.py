@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.monitor.sequencer import Timeline
+from streamrec.monitor.sequencer import Sequencer
 from streamrec.stream import Block
 
 FS = 100
@@ -22,7 +22,7 @@ class Line:
 
     def __init__(self, seconds=30, first=0, **options):
         self.counters = Counter()
-        self.timeline = Timeline(FS, self.counters, **options)
+        self.timeline = Sequencer(FS, self.counters, **options)
         for step in range(seconds * 10):
             self.place(first + step * 10, (step + 1) / 10)
 
@@ -125,7 +125,7 @@ def test_a_recording_is_believed_whatever_its_gaps():
 
 def test_another_device_continues_stream_time():
     before = Line()
-    after = Timeline(250, Counter(), after=before.timeline)
+    after = Sequencer(250, Counter(), after=before.timeline)
     (placed,) = after.place(block(123, 35.1, size=25))
     assert placed.block.index == 35 * 250
 
@@ -142,7 +142,7 @@ def test_another_device_continues_stream_time():
     )
 )
 def test_whatever_came_before_time_moves_forward_and_a_sound_sender_is_heard(moves):
-    timeline, index, now, end = Timeline(FS, Counter()), 0, 0.0, 0
+    timeline, index, now, end = Sequencer(FS, Counter()), 0, 0.0, 0
     for jump, size, pause_s, take in [*moves, *[(0, 10, 0.1, 2)] * 15]:
         index, now = max(0, index + jump), now + pause_s
         placed = timeline.place(block(index, now, size=size, take=take))

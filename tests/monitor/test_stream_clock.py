@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamrec.monitor import stream_clock as module
-from streamrec.monitor.stream_clock import Clock
+from streamrec.monitor.stream_clock import StreamClock
 
 EPOCH = 1.8e9
 
@@ -18,7 +18,7 @@ def now(monkeypatch):
 
 def listen(now, *, seconds, speed=1.0, jitter_s=0.0, stamp_error_s=None):
     """A clock after `seconds` of blocks, and the last stream time."""
-    clock, delays = Clock(), np.random.default_rng(0).uniform(0, jitter_s, seconds * 4)
+    clock, delays = StreamClock(), np.random.default_rng(0).uniform(0, jitter_s, seconds * 4)
     for step, delay in enumerate(delays):
         taken = (step + 1) / 4
         now.s = max(now.s, taken + delay)
@@ -56,7 +56,7 @@ def test_a_fast_replay_has_true_times_from_its_start(now, seconds):
 
 
 def test_a_burst_at_the_start_is_not_taken_for_a_fast_replay(now):
-    clock = Clock()
+    clock = StreamClock()
     for step in range(1, 49):
         clock.observe(step / 8, 0.8 + step / 1000)
     for step in range(1, 21):

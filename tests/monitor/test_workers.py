@@ -4,11 +4,11 @@ from functools import partial
 
 import pytest
 
-from streamrec.monitor.workers import Threads
+from streamrec.monitor.workers import Workers
 
 
 async def test_urgent_work_passes_work_that_waits():
-    threads, busy, free, done = Threads(1), threading.Event(), threading.Event(), []
+    threads, busy, free, done = Workers(1), threading.Event(), threading.Event(), []
     blocking = asyncio.create_task(threads.run(lambda: (busy.set(), free.wait()), urgent=False))
     await asyncio.to_thread(busy.wait)
     jobs = [
@@ -22,7 +22,7 @@ async def test_urgent_work_passes_work_that_waits():
 
 
 async def test_an_error_reaches_the_caller():
-    threads = Threads(1)
+    threads = Workers(1)
     with pytest.raises(ZeroDivisionError):
         await threads.run(lambda: 1 / 0, urgent=False)
     threads.close()
