@@ -53,6 +53,8 @@ def main(arguments: list[str]) -> None:
     if command == "test":
         install("test")
         os.chdir(ROOT)
+        # The tests start many processes, and without bytecode each compiles all that it imports.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         line = [
             str(PYTHON),
             "-m",
