@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import uuid
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
@@ -14,7 +15,7 @@ from streamrec.errors import InputError
 
 ALERT_SCHEMA = 1
 
-Kind = Literal["ictal", "preictal", "signal_lost", "signal_bad", "overload"]
+Kind = Literal["ictal", "prolonged", "preictal", "signal_lost", "signal_bad", "overload"]
 Phase = Literal["start", "end"]
 
 _NAMESPACE = uuid.UUID("5f0c6f5e-7a0b-4d0e-9d55-3b1c1e7a9c42")
@@ -45,7 +46,7 @@ class Alert:
     schema: int = ALERT_SCHEMA
     id: str
     stream: str
-    kind: Kind
+    kind: Kind | str  # A later release may add kinds.
     phase: Phase
     episode: str
     t: float
@@ -90,7 +91,7 @@ class Alert:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Alert":
-        """Read what :meth:`to_json` wrote. Fields that this release does not know are ignored."""
+        """Read what :meth:`to_json` wrote. Unknown fields are ignored, and an unknown kind is kept."""
         try:
             alert = _reader().validate_json(text)
         except ValidationError as error:
@@ -99,6 +100,8 @@ class Alert:
             raise InputError(f"Not a streamrec alert: {where}: {first['msg']}.") from None
         if alert.schema > ALERT_SCHEMA:
             raise InputError(f"The alert has schema {alert.schema}. Upgrade streamrec to read it.")
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", alert.kind):
+            raise InputError("Not a streamrec alert: kind must be a short name in lower case.")
         if not (math.isfinite(alert.t) and math.isfinite(alert.onset)):
             raise InputError("Not a streamrec alert: t and onset must be finite.")
         return alert

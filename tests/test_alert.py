@@ -24,6 +24,10 @@ def test_an_added_field_is_ignored():
     assert Alert.from_json(SCHEMA_1.replace("{", '{"later": 1, ', 1)) == Alert.from_json(SCHEMA_1)
 
 
+def test_an_added_kind_is_kept():
+    assert Alert.from_json(SCHEMA_1.replace("ictal", "later_kind")).to_dict()["kind"] == "later_kind"
+
+
 def test_ids_repeat_only_for_the_same_decision():
     others = [start(run="q"), start(stream="z"), start(t=6.0), start(kind="preictal"), start(channels=("a",))]
     assert start().id == start().id
@@ -40,7 +44,7 @@ def test_nan_evidence_is_valid_json():
     [
         ("[1]", "Not a streamrec alert"),
         ("[" * 5000, "Not a streamrec alert"),
-        (SCHEMA_1.replace("ictal", "x"), "kind"),
+        (SCHEMA_1.replace("ictal", "<b>"), "kind"),
         (SCHEMA_1.replace("61.0", "NaN"), "finite"),
         (SCHEMA_1.replace('"schema": 1', '"schema": 2'), "Upgrade"),
     ],

@@ -10,7 +10,7 @@ from streamrec.sources.recording import Annotation
 # The tolerances of SzCORE's event scoring.
 _BEFORE_LABEL_S, _AFTER_LABEL_S = 30.0, 60.0
 _REPEAT = "A further alert for the same labelled seizure."
-_PRIORITY = ("ictal", "missed", "preictal", "signal_bad", "signal_lost", "overload")
+_PRIORITY = ("ictal", "prolonged", "missed", "preictal", "signal_bad", "signal_lost", "overload")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def findings(
 
 def foremost(found: Sequence[Finding], count: int) -> list[int]:
     """The positions, in order, of the ``count`` findings that matter most: seizure alerts first."""
-    return sorted(sorted(range(len(found)), key=lambda i: _PRIORITY.index(found[i].kind))[:count])
+    ranks = {kind: rank for rank, kind in enumerate(_PRIORITY)}
+    return sorted(sorted(range(len(found)), key=lambda i: ranks.get(found[i].kind, len(ranks)))[:count])
 
 
 def _meets(label: Annotation, onset: float, until: float) -> bool:

@@ -28,6 +28,7 @@ MAX_DRAWN = 50
 
 _NAMES = {
     "ictal": "Seizure alert",
+    "prolonged": "Prolonged seizure",
     "missed": "Labelled seizure, missed",
     "preictal": "Pre-ictal (experimental)",
     "signal_bad": "Bad signal",
@@ -117,6 +118,8 @@ def _summary(
         "pre-ictal warnings": kinds.count("preictal"),
         "signal faults": kinds.count("signal_bad") + kinds.count("signal_lost"),
     }
+    if "prolonged" in kinds:
+        figures["prolonged seizures"] = kinds.count("prolonged")
     if labels:
         figures["labelled seizures found"] = f"{len(labels) - kinds.count('missed')} of {len(labels)}"
     items = "".join(f"<div><dt>{words}</dt><dd>{figure}</dd></div>" for words, figure in figures.items())
@@ -136,9 +139,11 @@ def _overview(
         return [(finding.onset, finding.until) for finding in found if finding.kind in kinds]
 
     labelled = [(label.onset, label.onset + label.duration) for label in labels or ()]
+    prolonged = [(finding.t, finding.until) for finding in found if finding.kind == "prolonged"]
     lanes = {
         **({} if labels is None else {"Labelled seizure": (plots.INK, labelled)}),
         "Seizure alert": (plots.RED, spans("ictal")),
+        **({"Prolonged": (plots.RED, prolonged)} if prolonged else {}),
         "Pre-ictal": (plots.AMBER, spans("preictal")),
         "Signal fault": (plots.PURPLE, spans("signal_bad", "signal_lost")),
     }
@@ -190,7 +195,7 @@ def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
         f'<p class="note">Ended at {stream_time(end.t)}. {_text(end.message)}</p>' if end else "",
         _figure(plots.page_of_traces(excerpt, finding), "The traces around it"),
     ]
-    if finding.kind in {"ictal", "preictal", "missed"}:
+    if finding.kind in {"ictal", "prolonged", "preictal", "missed"}:
         pictures = plots.recurrence_pictures(excerpt, finding.moments, next(iter(finding.channels), None))
         parts.append(_figure(pictures, "Recurrence plots before and during it"))
     if start and start.evidence:
@@ -248,7 +253,7 @@ def _figure(png: bytes, words: str) -> str:
 
 
 def _badge(finding: Finding) -> str:
-    return f'<span class="{finding.kind}">{_NAMES[finding.kind]}</span>'
+    return f'<span class="{_text(finding.kind)}">{_text(_NAMES.get(finding.kind, finding.kind))}</span>'
 
 
 def _number(value: float | None) -> str:

@@ -7,7 +7,7 @@ from streamrec.alert import Alert
 from streamrec.sinks.liveness import Json
 
 Mark = Literal["acknowledged", "true", "false"]
-SEIZURE_KINDS = ("ictal", "preictal")
+SEIZURE_KINDS = ("ictal", "prolonged", "preictal")
 
 
 @dataclass(frozen=True)

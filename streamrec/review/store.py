@@ -100,8 +100,9 @@ class Store:
         return next(iter(self._episodes("WHERE episode = ?", episode)), None)
 
     def latest(self, count: int, *, seizures: bool) -> list[Episode]:
-        """The last ``count`` ictal and pre-ictal episodes, or the last of the others, oldest first."""
-        where = f"WHERE kind {'' if seizures else 'NOT '}IN (?, ?) ORDER BY rowid DESC LIMIT ?"
+        """The last ``count`` episodes of the seizure kinds, or the last of the others, oldest first."""
+        kinds = ", ".join("?" * len(SEIZURE_KINDS))
+        where = f"WHERE kind {'' if seizures else 'NOT '}IN ({kinds}) ORDER BY rowid DESC LIMIT ?"
         return self._episodes(where, *SEIZURE_KINDS, count)[::-1]
 
     def ictal(self, run: str, stream: str) -> list[Episode]:

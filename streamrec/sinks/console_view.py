@@ -26,6 +26,7 @@ STATES = {
 }
 _KINDS = {
     "ictal": STATES["ictal"],
+    "prolonged": ("PROLONGED SEIZURE", STATES["ictal"][1]),
     "preictal": STATES["preictal"],
     "signal_lost": ("SIGNAL LOST", "bold magenta"),
     "signal_bad": STATES["bad_signal"],
@@ -46,7 +47,7 @@ def stream_time(seconds: float) -> str:
 
 def alert_entry(alert: Alert) -> RenderableType:
     """One alert, for the scrolling part of the terminal."""
-    words, style = _KINDS[alert.kind]
+    words, style = _KINDS.get(alert.kind, (printable(alert.kind).replace("_", " ").upper(), "bold"))
     ending = "" if alert.phase == "start" else " interrupted" if alert.interrupted else " ended"
     headline = Text.assemble(
         (f"{printable(alert.time[11:19])}Z " if alert.time else "", "dim"),

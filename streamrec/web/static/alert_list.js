@@ -6,10 +6,11 @@ import { isSeizureKind } from "./states.js";
 import { ward } from "./ward.js";
 
 const AT_A_TIME = 25;
+const isSeizure = ({ kind }) => kind === "ictal" || kind === "prolonged";
 const FILTERS = {
   All: () => true,
   "To review": (episode) => ward.isWaiting(episode),
-  Seizures: (episode) => episode.kind === "ictal",
+  Seizures: isSeizure,
   "Signal faults": (episode) => !isSeizureKind(episode),
 };
 
@@ -35,7 +36,7 @@ export function alertList(stream, signal) {
 
   function update() {
     const all = stream === null ? ward.episodes : ward.episodesOf(stream);
-    const seizing = (episode) => episode.kind === "ictal" && ward.isOngoing(episode);
+    const seizing = (episode) => isSeizure(episode) && ward.isOngoing(episode);
     const episodes = all.filter(FILTERS[filter]).sort((a, b) => seizing(b) - seizing(a));
     kinds.show(
       Object.keys(FILTERS).map((name) => [name, name]),

@@ -5,7 +5,7 @@ import { el, setText } from "./dom.js";
 import { episodeRow } from "./episode_row.js";
 import { number } from "./format.js";
 import { streamLink } from "./links.js";
-import { KINDS } from "./states.js";
+import { kindOf } from "./states.js";
 import { View } from "./view.js";
 import { viewer } from "./viewer.js";
 import { ward } from "./ward.js";
@@ -42,7 +42,7 @@ async function build(id, signal, setTrail) {
     (error) => error.status !== 404,
   );
   if (signal.aborted) return "";
-  setTrail(["Overview", "#/"], [episode.stream, streamLink(episode.stream)], [KINDS[episode.kind].word]);
+  setTrail(["Overview", "#/"], [episode.stream, streamLink(episode.stream)], [kindOf(episode.kind).word]);
   const alert = episode.start ?? episode.end;
   const row = episodeRow(episode, { alone: true });
   const side = [

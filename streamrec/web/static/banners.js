@@ -31,9 +31,10 @@ function banners(place) {
   const found = ward.problems.map((text) => ({ kind: "problem", text }));
   // The overview's tiles say it themselves, unless there are so many that one can be out of sight.
   if (seizing.length && (place.page || others.length > 6)) {
+    const prolonged = seizing.filter(({ name }) => ward.isProlonged(name));
     found.unshift({
       kind: "seizure",
-      text: `Possible seizure${where}: ${names(seizing)}`,
+      text: `Possible seizure${where}: ${names(seizing)}${prolonged.length ? `. Prolonged: ${names(prolonged)}` : ""}`,
       href: link(seizing),
     });
   }

@@ -26,7 +26,8 @@ readTheme();
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", readTheme);
 
 export const font = (size = 12, weight = 400) => `${weight} ${size}px ${theme.font}`;
-export const kindColour = (kind) => ({ ictal: theme.red, preictal: theme.amber })[kind] ?? theme.purple;
+export const kindColour = (kind) =>
+  kind === "ictal" || kind === "prolonged" ? theme.red : kind === "preictal" ? theme.amber : theme.purple;
 
 /** A cleared context that counts in CSS pixels, on a canvas with the screen's own resolution. */
 export function prepare(canvas, width, height) {

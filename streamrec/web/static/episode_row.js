@@ -3,7 +3,7 @@
 import { el, setText } from "./dom.js";
 import { clockTime, duration, raisedAt, streamTime } from "./format.js";
 import { alertLink } from "./links.js";
-import { KINDS, icon, isSeizureKind } from "./states.js";
+import { icon, isSeizureKind, kindOf } from "./states.js";
 import { ward } from "./ward.js";
 
 function course(episode) {
@@ -30,7 +30,8 @@ function markButtons(first) {
   ];
   const buttons = new Map([
     button("acknowledged", "Acknowledge", "Someone has seen this alert"),
-    ...(isSeizureKind(episode)
+    // The verdict on a prolonged seizure belongs to its seizure alert.
+    ...(isSeizureKind(episode) && episode.kind !== "prolonged"
       ? [button("true", "True", "The alert was right"), button("false", "False", "It was a false alarm")]
       : []),
   ]);
@@ -49,7 +50,7 @@ function markButtons(first) {
 
 /** `alone` is for the episode's own page, and `named` adds the stream's name. */
 export function episodeRow(episode, { alone = false, named = true } = {}) {
-  const { word, state } = KINDS[episode.kind];
+  const { word, state } = kindOf(episode.kind);
   const name = alone ? el("h1", {}, word) : el("a", { href: alertLink(episode.episode) }, word);
   const time = el("time", { datetime: raisedAt(episode) }, clockTime(raisedAt(episode)));
   const [progress, headline, reasons, ending] = [el("span"), el("span"), el("span.reasons"), el("p.where")];

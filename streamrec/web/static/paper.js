@@ -3,7 +3,7 @@
 import { decode } from "./api.js";
 import { box, font, kindColour, prepare, short, spans, text, theme } from "./canvas.js";
 import { number, streamTime } from "./format.js";
-import { KINDS } from "./states.js";
+import { kindOf } from "./states.js";
 
 const GAP = -32768;
 const [TOP, BOTTOM] = [20, 38];
@@ -129,9 +129,10 @@ export class Paper {
     const { width, height, left } = this.#layout;
     const tall = height - TOP - BOTTOM;
     // Seizure alerts come last, and so lie on top.
-    for (const { kind, onset, t, end } of episodes.toSorted(
-      (a, b) => (a.kind === "ictal") - (b.kind === "ictal"),
-    )) {
+    const layer = ({ kind }) => ["ictal", "prolonged"].indexOf(kind);
+    for (const { kind, t, end, ...episode } of episodes.toSorted((a, b) => layer(a) - layer(b))) {
+      // Until it is raised, a prolonged seizure must not cover its seizure alert.
+      const onset = kind === "prolonged" ? (t ?? episode.onset) : episode.onset;
       const [from, to] = [Math.max(left, x(onset)), Math.min(width, x(end))];
       if (to <= from) continue;
       const colour = kindColour(kind);
@@ -141,7 +142,7 @@ export class Paper {
       if (raised >= left) box(context, colour, raised, 0, 1.5, TOP + tall);
       const style = { colour, weight: 600 };
       const at = Math.max(left, raised) + 6;
-      text(context, KINDS[kind].word, at, TOP / 2 - 0.5, style);
+      text(context, kindOf(kind).word, at, TOP / 2 - 0.5, style);
       if (x(onset) < left || raised - from < 4) continue;
       for (let y = 0; y < TOP + tall; y += 8) box(context, colour, from, y, 1, 4);
       if (raised - from > 100) text(context, "Estimated onset", from + 6, TOP / 2 - 0.5, { colour });

@@ -2,6 +2,7 @@
 
 import { ward } from "./ward.js";
 
+const PROLONGED = { hertz: [1175, 880, 1175, 880, 1175, 880], everyMs: 2000 };
 const SEIZURE = { hertz: [880, 880, 880, 1175], everyMs: 4000 };
 const BLIND = { hertz: [440, 330], everyMs: 15000 };
 const NOTICE = { hertz: [660] };
@@ -21,6 +22,7 @@ function play(audio, { hertz }) {
 
 /** The alarm that repeats until its cause is acknowledged or gone. */
 function alarm(waiting, silent) {
+  if (waiting.some(({ kind }) => kind === "prolonged")) return PROLONGED;
   if (waiting.some(({ kind }) => kind === "ictal")) return SEIZURE;
   return ward.connection === "lost" || silent || waiting.some(({ kind }) => kind === "signal_lost")
     ? BLIND

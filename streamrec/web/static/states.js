@@ -14,15 +14,22 @@ export const STATES = {
 };
 
 /** `state` is the one that a stream shows during an episode of the kind. */
-export const KINDS = {
+const KINDS = {
   ictal: { word: "Seizure alert", state: "ictal" },
+  prolonged: { word: "Prolonged seizure", state: "ictal" },
   preictal: { word: "Pre-ictal warning", state: "preictal" },
   signal_lost: { word: "Signal lost", state: "no_signal" },
   signal_bad: { word: "Bad signal", state: "bad_signal" },
-  overload: { word: "Overload", state: "warming_up" },
+  overload: { word: "Overload", state: "bad_signal" },
 };
 
-export const isSeizureKind = (episode) => episode.kind === "ictal" || episode.kind === "preictal";
+/** A kind from a later release is shown under its own name. */
+export const kindOf = (kind) =>
+  Object.hasOwn(KINDS, kind)
+    ? KINDS[kind]
+    : { word: kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "), state: "unknown" };
+
+export const isSeizureKind = ({ kind }) => ["ictal", "prolonged", "preictal"].includes(kind);
 
 export function icon(state) {
   const [svg, path] = ["svg", "path"].map((tag) =>

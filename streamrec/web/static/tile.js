@@ -3,7 +3,7 @@
 import { el, setText } from "./dom.js";
 import { clockTime, plural, raisedAt } from "./format.js";
 import { streamLink } from "./links.js";
-import { KINDS, STATES, icon } from "./states.js";
+import { STATES, icon, kindOf } from "./states.js";
 import { ward } from "./ward.js";
 
 export function tile(stream, { strip = false } = {}) {
@@ -27,7 +27,8 @@ export function tile(stream, { strip = false } = {}) {
       element.dataset.state = stream.state;
       state.replaceChildren(icon(stream.state), word);
     }
-    setText(detail, [hint, stream.detail].filter(Boolean).join(" · "));
+    const prolonged = stream.state === "ictal" && ward.isProlonged(stream.name);
+    setText(detail, [prolonged ? kindOf("prolonged").word : hint, stream.detail].filter(Boolean).join(" · "));
     detail.title = detail.textContent;
 
     const episodes = ward.episodesOf(stream.name);
@@ -37,7 +38,7 @@ export function tile(stream, { strip = false } = {}) {
     setText(waiting, `${plural(unseen, "seizure alert")} to review`);
     const [last] = episodes;
     lastAlert.hidden = strip;
-    setText(lastAlert, last ? `${KINDS[last.kind].word} at ${clockTime(raisedAt(last))}` : "No alerts");
+    setText(lastAlert, last ? `${kindOf(last.kind).word} at ${clockTime(raisedAt(last))}` : "No alerts");
     const live = stream.state !== "unknown" && stream.state !== "no_signal";
     setText(lag, live ? `Lag ${stream.lag_s.toFixed(1)} s` : "");
   }

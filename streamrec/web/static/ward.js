@@ -1,7 +1,7 @@
 // What the page knows: the monitors, their streams and the episodes. Without a connection no state counts.
 
 import { episodeAddress, request } from "./api.js";
-import { KINDS, isSeizureKind } from "./states.js";
+import { isSeizureKind, kindOf } from "./states.js";
 
 const MAX_EPISODES = 1000;
 
@@ -44,8 +44,12 @@ class Ward extends EventTarget {
   isOngoing(episode) {
     if (episode.end) return false;
     const states = this.streams.filter(({ name }) => name === episode.stream).map(({ state }) => state);
-    if (episode.run !== this.run) return states.includes(KINDS[episode.kind].state);
+    if (episode.run !== this.run) return states.includes(kindOf(episode.kind).state);
     return states.some((state) => state !== "unknown");
+  }
+
+  isProlonged(name) {
+    return this.episodesOf(name).some((episode) => episode.kind === "prolonged" && this.isOngoing(episode));
   }
 
   /** A seizure alert waits for someone even after its end. Any other waits only while it lasts. */
