@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.simulated_time import SimulatedTime
+
 ROOT = Path(__file__).parent.parent
 
 # liblsl reads this once, at its first call, and child processes inherit it.
@@ -39,6 +41,13 @@ def shared():
 @pytest.fixture(autouse=True)
 def _own_state_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("STREAMREC_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture
+async def simulated_time():
+    with pytest.MonkeyPatch.context() as patch:
+        yield (simulated := SimulatedTime(patch))
+        simulated.release()
 
 
 @pytest.fixture

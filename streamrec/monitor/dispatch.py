@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,7 @@ from streamrec.alert import Alert, iso_time
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, SinkQueue
 from streamrec.monitor.ward import free_name
+from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, reason_for
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
@@ -58,7 +58,7 @@ class Dispatcher:
                     queue.alert(number, alert)
         for start, t in recovered.episodes:
             message = "The monitor died during this episode, so its end is not known."
-            self.alert(start.end(t, message=message, interrupted=True, time=iso_time(time.time())))
+            self.alert(start.end(t, message=message, interrupted=True, time=iso_time(clock.unix_time())))
         self._task = asyncio.create_task(self._run())
 
     def alert(self, alert: Alert) -> None:

@@ -1,11 +1,11 @@
 """The open episodes of one stream, and those that the monitor raises itself."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from streamrec.alert import Alert, Evidence, Kind, iso_time
+from streamrec.runtime import clock
 
 OVERLOAD_LAG_S = 5.0
 _CALM_LAG_S = 1.0
@@ -39,7 +39,7 @@ class OpenEpisodes:
     def begin(self, kind: Kind, *, t: float, onset: float, message: str, **details: Any) -> None:
         """Open an episode, unless one of ``kind`` is open."""
         if kind not in self._own:
-            details.update(message=message, time=iso_time(time.time()))
+            details.update(message=message, time=iso_time(clock.unix_time()))
             run = uuid.uuid4().hex
             self._own[kind] = Alert.start(
                 run=run, stream=self._stream, kind=kind, t=t, onset=onset, **details
@@ -63,7 +63,7 @@ class OpenEpisodes:
             self.end(kind, t=t, message=reason, interrupted=True)
 
     def _close(self, start: Alert, t: float, message: str, at: float | None = None, **details: Any) -> None:
-        stamp = iso_time(time.time() if at is None else at)
+        stamp = iso_time(clock.unix_time() if at is None else at)
         self._emit(start.end(max(t, start.t), message=message, time=stamp, **details))
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import aclosing
@@ -12,6 +11,7 @@ from datetime import UTC
 from streamrec.monitor.backlog import QueuedBlock, Session
 from streamrec.monitor.sequencer import Sequencer
 from streamrec.monitor.stream_clock import StreamClock
+from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import FAILURES, reason_for
 from streamrec.sources.playback import Playback
@@ -79,7 +79,7 @@ class StreamReader:
         """When the sample at ``t`` was taken. A recording that has a date keeps it."""
         if self.is_recording and self.session and (start := self.session.info.start_time):
             return start.replace(tzinfo=start.tzinfo or UTC).timestamp() + t
-        return self.clock.unix_time(t) if self._source.live else time.time()
+        return self.clock.unix_time(t) if self._source.live else clock.unix_time()
 
     async def run(self) -> str:
         """Return when a recording ends: with nothing, or with why it could not be read to its end."""
@@ -108,7 +108,7 @@ class StreamReader:
                 if isinstance(item, StreamInfo):
                     self._describe(replace(item, name=self._source.name))
                 else:
-                    self._place(item if item.arrived else replace(item, arrived=time.monotonic()))
+                    self._place(item if item.arrived else replace(item, arrived=clock.now()))
                     await self.room.wait()
 
     def _describe(self, info: StreamInfo) -> None:
@@ -142,7 +142,7 @@ class StreamReader:
         strays = self._counters["stray_blocks"]
         settled = self._sequencer.place(block)
         if self._counters["stray_blocks"] > strays:
-            self._strays_at.append(now := time.monotonic())
+            self._strays_at.append(now := clock.now())
             if doubt := self.doubt(now):
                 self._log.warning("mixed", "%s: %s.", self._source.name, doubt)
         for placed in settled:

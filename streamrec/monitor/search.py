@@ -1,13 +1,13 @@
 """A wildcard or query: it adds streams as they appear, and speaks up while it can find none."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from contextlib import aclosing
 
 from streamrec.alert import Alert, Evidence
 from streamrec.detection.detector import LOST_AFTER_S
 from streamrec.monitor.open_episodes import OpenEpisodes
+from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import StreamStatus
@@ -28,7 +28,7 @@ class Search:
         self._episodes = OpenEpisodes(finder.name, emit)
         self._empty = True
         self._failure, self._failed_at = "", 0.0
-        self._well_at = time.monotonic()
+        self._well_at = clock.now()
         self._task = asyncio.create_task(supervise(self._find, self._report))
 
     def tick(self, now: float) -> None:
@@ -56,7 +56,7 @@ class Search:
         return self._failure or self._finder.problem or ("No stream has been found." if self._empty else "")
 
     def _report(self, reason: str) -> None:
-        self._failure, self._failed_at = f"The search for streams failed. {reason}", time.monotonic()
+        self._failure, self._failed_at = f"The search for streams failed. {reason}", clock.now()
 
     async def _find(self) -> None:
         async with aclosing(self._finder.find()) as sources:

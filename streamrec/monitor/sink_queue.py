@@ -2,13 +2,13 @@
 
 import asyncio
 import logging
-import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from math import inf
 
 from streamrec.alert import Alert
 from streamrec.errors import StreamrecError
+from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import FAILURES, cancel, reason_for, wait_for
 from streamrec.sinks.sink import Signal, Sink
@@ -106,7 +106,7 @@ class SinkQueue:
     def _lose(self, what: str) -> None:
         self._log.warning(what, "%s misses %s.", self.sink.name, what)
         self._lost[what] += 1
-        self._lost_at = time.monotonic()
+        self._lost_at = clock.now()
 
     async def _run(self) -> None:
         while True:
@@ -142,7 +142,7 @@ class SinkQueue:
             retry_s = min(_MAX_RETRY_S, 2 * retry_s)
 
     async def _offer(self, what: str, call: Callable[[], Awaitable[None]]) -> BaseException | None:
-        self._busy_since = time.monotonic()
+        self._busy_since = clock.now()
         try:
             await call()
         except FAILURES as error:

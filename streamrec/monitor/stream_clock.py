@@ -1,10 +1,11 @@
 """From stream time to the time of day, for a sender whose rate and timestamps cannot be relied on."""
 
-import time
 from collections import deque
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
+
+from streamrec.runtime import clock
 
 _RECENT_S = 5
 _SPEED_WINDOW_S = 30
@@ -66,13 +67,12 @@ class StreamClock:
 
     def unix_time(self, t: float) -> float:
         """When the sample at ``t`` was taken. The sender's own stamp counts where it roughly agrees."""
-        now = time.time()
         if not self._marks:
-            return now
+            return clock.unix_time()
         newest = self._marks[-1].arrived
         recent = (mark for mark in self._marks if newest - mark.arrived <= _RECENT_S)
         taken = min(mark.arrived + (t - mark.t) / self.speed for mark in recent)
-        estimate = now - max(0.0, time.monotonic() - taken)
+        estimate = clock.unix_time(min(taken, clock.now()))
         if self._stamp and self.speed == 1:
             stamped = self._stamp[1] + t - self._stamp[0]
             if abs(stamped - estimate) <= _STAMP_TOLERANCE_S:

@@ -1,7 +1,6 @@
 """One stream, from its source to its alerts."""
 
 import asyncio
-import time
 from collections import Counter
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.open_episodes import OpenEpisodes, Overload
 from streamrec.monitor.reader import StreamReader
 from streamrec.monitor.workers import Workers
+from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sinks.sink import Signal
 from streamrec.sources.source import Source
@@ -51,7 +51,7 @@ class SubjectMonitor:
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake = asyncio.Event()
         self._reading = True
-        self._began = time.monotonic()
+        self._began = clock.now()
         self._working_on: float | None = None
         self._lag_s = 0.0
         self._reading_task = asyncio.create_task(self._read())
@@ -109,7 +109,7 @@ class SubjectMonitor:
         await cancel([self._worker])
         if self._source.live:
             self._counters["dropped_samples"] += self._backlog.clear()
-            self._check_load(time.monotonic())
+            self._check_load(clock.now())
         self._close(reason)
 
     async def _read(self) -> None:
@@ -150,10 +150,7 @@ class SubjectMonitor:
     def _is_due(self) -> bool:
         if not (self._backlog and self._reading and self._source.live):
             return bool(self._backlog)
-        return (
-            self._backlog.reaches(self._runner.due_t)
-            or self._backlog.age_s(time.monotonic()) >= self._gather_s
-        )
+        return self._backlog.reaches(self._runner.due_t) or self._backlog.age_s(clock.now()) >= self._gather_s
 
     async def _work(self) -> None:
         while self._reading or self._backlog:
@@ -168,7 +165,7 @@ class SubjectMonitor:
                 block = await self._runner.update(run)
             finally:
                 self._working_on = None
-            self._lag_s = time.monotonic() - run[-1].arrived if self._source.live else 0.0
+            self._lag_s = clock.now() - run[-1].arrived if self._source.live else 0.0
             readings = self._runner.verdict.readings
             self._dispatcher.signal(Signal(run[0].session.info, self._config, block, readings))
             if not self._source.live:

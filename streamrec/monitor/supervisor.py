@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import time
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from functools import partial
@@ -16,6 +15,7 @@ from streamrec.monitor.search import Search
 from streamrec.monitor.subject import SubjectMonitor
 from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
 from streamrec.monitor.workers import Workers
+from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise, wait_for
 from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
@@ -85,7 +85,7 @@ class Monitor:
 
     def status(self, *, online: bool = True) -> MonitorStatus:
         """How the running monitor is doing."""
-        now = time.monotonic()
+        now = clock.now()
         streams = [subject.status(now) for subject in self._subjects.values()]
         streams += filter(None, (search.status() for search in self._searches))
         if not online:
@@ -96,7 +96,7 @@ class Monitor:
         return MonitorStatus(
             monitor=self.name,
             online=online,
-            time=iso_time(time.time()),
+            time=iso_time(clock.unix_time()),
             streams=tuple(streams),
             problems=tuple(printable(problem) for problem in problems if problem),
         )
@@ -121,7 +121,7 @@ class Monitor:
         told: list[str] = []
         due = 0.0
         while self._searches or not all(subject.finished for subject in self._subjects.values()):
-            now = time.monotonic()
+            now = clock.now()
             for search in self._searches:
                 search.tick(now)
             for subject in self._subjects.values():

@@ -1,12 +1,13 @@
 """The threads on which the detectors run."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from queue import PriorityQueue
 from typing import Any, TypeVar
+
+from streamrec.runtime import clock
 
 T = TypeVar("T")
 
@@ -29,7 +30,7 @@ class Workers:
     async def run(self, work: Callable[[], T], *, urgent: bool) -> T:
         """The result of ``work()``."""
         future: Future[T] = Future()
-        self._waiting.put((time.monotonic() - urgent * _HEAD_START_S, next(self._order), work, future))
+        self._waiting.put((clock.now() - urgent * _HEAD_START_S, next(self._order), work, future))
         self._pool.submit(self._run_next)
         return await asyncio.wrap_future(future)
 

@@ -8,13 +8,13 @@ import math
 import re
 import ssl
 import threading
-import time
 import urllib.request
 from concurrent.futures import Future
 from contextlib import suppress
 from urllib.parse import quote, unquote, urlsplit
 
 from streamrec.errors import InputError
+from streamrec.runtime import clock
 from streamrec.runtime.credentials import redact, secret
 from streamrec.sinks.durable import DurableSink, UndeliveredError
 from streamrec.sinks.outbox import Row
@@ -62,12 +62,12 @@ class WebhookSink(DurableSink):
             elif not self._refused:
                 self._round_s, self._round_due = _FIRST_ROUND_S, math.inf
                 await self._wait_for_news(None)
-            elif time.monotonic() >= self._round_due:
+            elif clock.now() >= self._round_due:
                 self._round = sorted(self._refused, reverse=True)
                 self._round_s, self._round_due = min(2 * self._round_s, _LAST_ROUND_S), math.inf
             else:
-                self._round_due = min(self._round_due, time.monotonic() + self._round_s)
-                await self._wait_for_news(self._round_due - time.monotonic())
+                self._round_due = min(self._round_due, clock.now() + self._round_s)
+                await self._wait_for_news(self._round_due - clock.now())
 
     async def _offer(self, row: Row) -> None:
         code = await self._post(row)
@@ -98,8 +98,8 @@ class WebhookSink(DurableSink):
     def _worth_waiting_for(self, row: Row) -> bool:
         if row.number in self._refused:
             return False
-        self._failing_since = {row.number: self._failing_since.get(row.number, time.monotonic())}
-        return time.monotonic() - self._failing_since[row.number] < _SERVER_ERROR_PATIENCE_S
+        self._failing_since = {row.number: self._failing_since.get(row.number, clock.now())}
+        return clock.now() - self._failing_since[row.number] < _SERVER_ERROR_PATIENCE_S
 
     async def _post(self, row: Row) -> int:
         answer: Future[int] = Future()

@@ -1,11 +1,11 @@
 """A recording, delivered as a device would deliver it."""
 
 import asyncio
-import time
 from collections.abc import AsyncGenerator, Iterator
 from math import ceil, isfinite
 
 from streamrec.errors import InputError
+from streamrec.runtime import clock
 from streamrec.sources.recording import Recording
 from streamrec.sources.source import Source
 from streamrec.stream import Block, StreamInfo
@@ -43,10 +43,10 @@ class Playback(Source):
         # Reading a file or simulating a patient takes a while, so it happens off the event loop.
         while (piece := await asyncio.to_thread(next, pieces, None)) is not None:
             if began is None:
-                began = time.monotonic() - self._wall_s(piece.index)
+                began = clock.now() - self._wall_s(piece.index)
             for block in self._cut(piece):
-                await asyncio.sleep(max(0.0, began + self._wall_s(block.end) - time.monotonic()))
-                yield Block(block.index, block.samples, block.time, time.monotonic())
+                await asyncio.sleep(max(0.0, began + self._wall_s(block.end) - clock.now()))
+                yield Block(block.index, block.samples, block.time, clock.now())
 
     def _wall_s(self, index: int) -> float:
         return index / self.recording.info.fs / self.speed if self.speed else 0.0

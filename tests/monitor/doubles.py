@@ -1,7 +1,6 @@
 """A source that a test drives, a sink that it reads, and a monitor between them."""
 
 import asyncio
-import time
 from contextlib import asynccontextmanager, closing
 
 import numpy as np
@@ -11,6 +10,7 @@ from streamrec.monitor.compiling import prepare_kernels
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.supervisor import Monitor
 from streamrec.monitor.ward import Bed
+from streamrec.runtime import clock
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.stream import Block, StreamInfo
@@ -55,7 +55,7 @@ class Sender(Source):
             self._items.put_nowait(item)
 
     async def connect(self):
-        self.attempts.append(time.monotonic())
+        self.attempts.append(clock.now())
         while (item := await self._items.get()) is not None:
             if isinstance(item, BaseException):
                 raise item
@@ -114,7 +114,7 @@ async def until(condition, timeout_s=60):
     """The first true value of `condition()`."""
     async with asyncio.timeout(timeout_s):
         while not (value := condition()):  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(0.05)
     return value
 
 

@@ -1,7 +1,6 @@
 import asyncio
 import shutil
 import sqlite3
-import threading
 from contextlib import closing
 
 import pytest
@@ -10,7 +9,7 @@ from streamrec.errors import InputError
 from streamrec.monitor.journal import JOURNAL_VERSION, Journal
 from tests.monitor.doubles import INFO, Collector, Sender, eeg, monitoring, until
 
-pytestmark = pytest.mark.usefixtures("patient")
+pytestmark = pytest.mark.usefixtures("simulated_time")
 
 
 def seizing(seizures=1):
@@ -33,11 +32,10 @@ class Failing(Collector):
 
 
 async def test_a_stuck_or_failing_sink_is_reported_and_holds_up_no_other(monkeypatch):
-    monkeypatch.setattr("streamrec.monitor.sink_queue._STUCK_AFTER_S", 0.1)
     monkeypatch.setattr("streamrec.monitor.sink_queue.MAX_SIGNAL_BYTES", 100_000)
     stuck, failing, sender = Stuck("stuck"), Failing("failing"), seizing(3)
     async with monitoring(sender, sinks=[stuck, failing]) as seen:
-        await until(lambda: len(seen.alerts) == 5)
+        await until(lambda: len(seen.of("ictal")) == 5)
         for problem in ("stuck: has taken nothing", "failing: No space left", "blocks of signal"):
             await until(lambda problem=problem: problem in seen.problems())
         failing.error = None
@@ -81,10 +79,8 @@ async def test_a_sink_that_cannot_open_closes_those_before_it():
 
 
 async def test_an_alert_is_in_the_journal_before_a_sink_has_it_and_a_restart_completes_the_episode(
-    tmp_path, monkeypatch
+    tmp_path,
 ):
-    monkeypatch.setattr("streamrec.monitor.dispatch._JOURNAL_WAIT_S", 60)
-
     (tmp_path / "live").mkdir()
 
     class Crash(Stuck):
@@ -122,11 +118,13 @@ async def test_what_one_sink_had_not_taken_at_a_stop_goes_to_it_alone_at_the_nex
 
 
 @pytest.mark.parametrize("fault", ["full", "slow"])
-async def test_alerts_go_out_when_the_journal_cannot_be_written(monkeypatch, fault):
-    mended, save = threading.Event(), Journal.save
+async def test_alerts_go_out_when_the_journal_cannot_be_written(simulated_time, monkeypatch, fault):
+    mended, save = asyncio.Event(), Journal.save
 
     def faulty(self, *arguments):
-        if not mended.wait(60 if fault == "slow" else 0):
+        if fault == "slow":
+            simulated_time.stall()
+        elif not mended.is_set():
             raise sqlite3.OperationalError("database or disk is full")
         save(self, *arguments)
 
@@ -134,6 +132,7 @@ async def test_alerts_go_out_when_the_journal_cannot_be_written(monkeypatch, fau
     async with monitoring(seizing()) as seen:
         await until(lambda: seen.alerts and fault in seen.problems())
         mended.set()
+        simulated_time.release()
         await until(lambda: not seen.problems())
     assert [alert.phase for alert in seen.alerts] == ["start", "end"]
 

@@ -2,7 +2,7 @@ import pytest
 
 from tests.monitor.doubles import INFO, Finder, Sender, eeg, monitoring, until
 
-pytestmark = pytest.mark.usefixtures("patient")
+pytestmark = pytest.mark.usefixtures("simulated_time")
 
 
 async def test_a_search_speaks_up_while_it_finds_nothing_or_is_cut_off():
@@ -13,9 +13,9 @@ async def test_a_search_speaks_up_while_it_finds_nothing_or_is_cut_off():
         finder.sources.put_nowait(Sender("bed", INFO, eeg(0, 20), eeg(20, 30, seizure=True)))
         await until(lambda: seen.of("ictal", stream="bed") and seen.stream(finder.name) is None)
         finder.problem = "The broker is gone."
-        await until(lambda: len(seen.of("signal_lost")) == 3)
+        await until(lambda: len(seen.of("signal_lost", stream=finder.name)) == 3)
         finder.problem = ""
-        await until(lambda: len(seen.of("signal_lost")) == 4)
+        await until(lambda: len(seen.of("signal_lost", stream=finder.name)) == 4)
     starts = seen.of("signal_lost", "start", finder.name)
     assert [alert.message for alert in starts] == ["No stream has been found.", "The broker is gone."]
     assert starts[0].id != starts[1].id

@@ -12,7 +12,7 @@ EPOCH = 1.8e9
 @pytest.fixture
 def now(monkeypatch):
     now = SimpleNamespace(s=0.0)
-    monkeypatch.setattr(module, "time", SimpleNamespace(time=lambda: EPOCH + now.s, monotonic=lambda: now.s))
+    monkeypatch.setattr(module, "clock", SimpleNamespace(now=lambda: now.s, unix_time=lambda at: EPOCH + at))
     return now
 
 

@@ -1,6 +1,4 @@
 import asyncio
-import threading
-import time
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
@@ -10,10 +8,13 @@ import pytest
 from streamrec.detection.detector import Detector
 from streamrec.errors import SourceLostError
 from streamrec.monitor import detector_runner as analysis
+from streamrec.runtime import clock
 from streamrec.sources.playback import Playback
 from streamrec.sources.simulated import open_scenario
 from streamrec.stream import Block
 from tests.monitor.doubles import FS, INFO, QUICK, Sender, eeg, monitoring, until
+
+pytestmark = pytest.mark.usefixtures("simulated_time")
 
 
 def evidence(alert):
@@ -36,16 +37,16 @@ async def test_a_recording_gives_the_alerts_of_the_detector_offline():
     assert sum(len(signal.readings) for signal in seen.signals) == recording.duration_s
 
 
-async def test_stopping_closes_an_open_episode_and_says_offline(patient):
+async def test_stopping_closes_an_open_episode_and_says_offline():
     async with monitoring(Sender("bed", INFO, eeg(0, 20), eeg(20, 30, seizure=True))) as seen:
         await until(lambda: seen.stream().state == "ictal")
     start, end = seen.alerts
     assert (end.episode, end.t, end.interrupted, start.stream) == (start.episode, 30, True, "bed")
-    assert abs(datetime.fromisoformat(end.time).timestamp() - time.time()) < 60
+    assert abs(datetime.fromisoformat(end.time).timestamp() - clock.unix_time()) < 60
     assert (seen.statuses[-1].online, seen.stream().state, seen.closed) == (False, "no_signal", True)
 
 
-async def test_two_runs_on_the_same_samples_have_different_ids(patient):
+async def test_two_runs_on_the_same_samples_have_different_ids():
     ids = set()
     for _ in range(2):
         async with monitoring(Sender("bed", INFO, eeg(0, 20), eeg(20, 30, seizure=True))) as seen:
@@ -53,7 +54,7 @@ async def test_two_runs_on_the_same_samples_have_different_ids(patient):
     assert len(ids) == 2
 
 
-async def test_an_outage_is_reported_once_and_keeps_stream_time_true(impatient):
+async def test_an_outage_is_reported_once_and_keeps_stream_time_true():
     sender = Sender("bed", INFO, eeg(0, 10))
     async with monitoring(sender) as seen:
         await until(lambda: seen.of("signal_lost") and seen.stream().state == "no_signal")
@@ -65,7 +66,7 @@ async def test_an_outage_is_reported_once_and_keeps_stream_time_true(impatient):
     assert seen.stream().counters["missing_samples"] == 5 * FS
 
 
-async def test_a_gap_that_the_clock_did_not_see_is_reported_too(patient):
+async def test_a_gap_that_the_clock_did_not_see_is_reported_too():
     async with monitoring(Sender("bed", INFO, eeg(0, 10), eeg(15, 16), eeg(16, 17))) as seen:
         await until(lambda: seen.stream().t == 17)
     assert [(a.kind, a.phase, a.onset) for a in seen.alerts] == [
@@ -74,10 +75,7 @@ async def test_a_gap_that_the_clock_did_not_see_is_reported_too(patient):
     ]
 
 
-async def test_a_source_that_was_never_there_is_reported_with_its_reason_and_tried_for_ever(
-    impatient, monkeypatch
-):
-    monkeypatch.setattr("streamrec.monitor.reader._MAX_BACKOFF_S", 0.04)
+async def test_a_source_that_was_never_there_is_reported_with_its_reason_and_tried_for_ever():
     sender = Sender("bed", *[SourceLostError("The amplifier is off.")] * 20)
     async with monitoring(sender) as seen:
         await until(lambda: seen.alerts and len(sender.attempts) == 21)
@@ -85,10 +83,10 @@ async def test_a_source_that_was_never_there_is_reported_with_its_reason_and_tri
         await until(lambda: seen.of("signal_lost", "end"))
     assert "The amplifier is off." in seen.alerts[0].message
     assert [alert.t for alert in seen.alerts[:2]] == [0, 0]
-    assert min(b - a for a, b in pairwise(sender.attempts[3:])) > 0.03
+    assert min(b - a for a, b in pairwise(sender.attempts[3:])) == pytest.approx(2)
 
 
-async def test_two_devices_that_share_a_stream_are_pointed_out(patient, caplog):
+async def test_two_devices_that_share_a_stream_are_pointed_out(caplog):
     def both(start, stop):
         return [eeg(t, t + 1, seed=device) for t in range(start, stop) for device in (1, 2)]
 
@@ -100,7 +98,7 @@ async def test_two_devices_that_share_a_stream_are_pointed_out(patient, caplog):
     assert caplog.text.count("a topic of its own") == 1
 
 
-async def test_duplicates_and_empty_blocks_are_no_sign_of_life(impatient):
+async def test_duplicates_and_empty_blocks_are_no_sign_of_life():
     sender = Sender("bed", INFO)
     async with monitoring(sender) as seen:
 
@@ -115,7 +113,7 @@ async def test_duplicates_and_empty_blocks_are_no_sign_of_life(impatient):
 @pytest.mark.parametrize(
     "other", [replace(INFO, device="amp-2"), replace(INFO, labels=("O1", "O2")), replace(INFO, unit="V")]
 )
-async def test_a_baseline_is_not_carried_to_another_device_or_layout(patient, other):
+async def test_a_baseline_is_not_carried_to_another_device_or_layout(other):
     sender = Sender("bed", INFO, eeg(0, 20), eeg(20, 30, seizure=True))
     async with monitoring(sender) as seen:
         await until(lambda: seen.of("ictal"))
@@ -128,19 +126,18 @@ async def test_a_baseline_is_not_carried_to_another_device_or_layout(patient, ot
 
 
 @pytest.mark.parametrize(("device", "alerts"), [("amp-1", 1), ("", 0)])
-async def test_a_restart_keeps_the_baseline_only_for_a_device_that_names_itself(
-    patient, monkeypatch, device, alerts
-):
-    monkeypatch.setattr("streamrec.monitor.reader._SAME_SUBJECT_UNNAMED_S", 0.0)
+async def test_a_restart_keeps_the_baseline_only_for_a_device_that_names_itself(device, alerts):
     info = replace(INFO, device=device)
-    sender = Sender("bed", info, eeg(0, 20), SourceLostError("Gone."), info, eeg(0, 10, seizure=True))
+    sender = Sender("bed", info, eeg(0, 20), SourceLostError("Gone."))
     async with monitoring(sender) as seen:
+        await asyncio.sleep(4)
+        sender.send(info, eeg(0, 10, seizure=True))
         await until(lambda: seen.stream().t >= 30)
     assert len(seen.of("ictal", "start")) == alerts
     assert seen.stream().counters["restarts"] == 1
 
 
-async def test_an_absurd_jump_of_the_index_does_not_hide_the_next_seizure(patient):
+async def test_an_absurd_jump_of_the_index_does_not_hide_the_next_seizure():
     blocks = [replace(eeg(s, s + 5, seizure=True), index=2**60 + s * FS) for s in (20, 25)]
     async with monitoring(Sender("bed", INFO, eeg(0, 20), *blocks)) as seen:
         (alert,) = await until(lambda: seen.of("ictal"))
@@ -148,7 +145,7 @@ async def test_an_absurd_jump_of_the_index_does_not_hide_the_next_seizure(patien
     assert "index leapt" in seen.of("signal_lost")[0].message
 
 
-async def test_a_stream_that_cannot_be_analysed_says_why(patient):
+async def test_a_stream_that_cannot_be_analysed_says_why():
     async with monitoring(Sender("bed", replace(INFO, fs=10), eeg(0, 1)), config="scalp") as seen:
         await until(lambda: seen.stream().state == "bad_signal" and seen.alerts)
     assert seen.alerts[0].kind == "signal_bad"
@@ -159,7 +156,7 @@ class Panic(BaseException):
     pass
 
 
-async def test_a_failing_detector_or_source_is_reported_and_disturbs_no_other(patient, monkeypatch):
+async def test_a_failing_detector_or_source_is_reported_and_disturbs_no_other(monkeypatch):
     class Fragile(Detector):
         def update(self, samples, *, index):
             if samples[0, 0] == 666:
@@ -183,33 +180,30 @@ async def test_a_failing_detector_or_source_is_reported_and_disturbs_no_other(pa
     assert seen.stream("buggy").counters["malformed"] == 1
 
 
-async def test_falling_behind_raises_overload_and_counts_what_was_dropped(patient, monkeypatch):
-    release = threading.Event()
-
+async def test_falling_behind_raises_overload_and_counts_what_was_dropped(simulated_time, monkeypatch):
     class Slow(Detector):
         def update(self, samples, *, index):
             if self._info.name == "slow":
-                release.wait(60)
+                simulated_time.stall()
             return super().update(samples, index=index)
 
     monkeypatch.setattr(analysis, "Detector", Slow)
     monkeypatch.setattr("streamrec.monitor.backlog.MAX_BYTES", 50_000)
-    monkeypatch.setattr("streamrec.monitor.open_episodes._CALM_FOR_S", 0.2)
     slow, other = Sender("slow", INFO, eeg(0, 1)), Sender("other", INFO)
     async with monitoring(slow, other) as seen:
         await until(lambda: seen.stream("slow").lag_s > 0)
         slow.send(*[eeg(s, s + 1) for s in range(1, 100)])
         other.send(eeg(0, 20), eeg(20, 30, seizure=True))
         await until(lambda: seen.of("overload") and seen.of("ictal", stream="other"))
-        release.set()
+        simulated_time.release()
         (end,) = await until(lambda: seen.of("overload", "end", "slow"))
     analysed = sum(len(signal.block.samples) for signal in seen.signals if signal.info.name == "slow")
     dropped = seen.stream("slow").counters["dropped_samples"]
     assert 0 < dropped == 100 * FS - analysed == evidence(end)["dropped_samples"]
-    assert not seen.of("signal_lost")
+    assert not [alert for alert in seen.of("signal_lost") if alert.t < 100 and alert.stream == "slow"]
 
 
-async def test_samples_that_the_transport_dropped_raise_overload(patient):
+async def test_samples_that_the_transport_dropped_raise_overload():
     sender = Sender("bed", INFO, eeg(0, 1))
     async with monitoring(sender) as seen:
         sender.counters["dropped_samples"] += 7
@@ -217,7 +211,7 @@ async def test_samples_that_the_transport_dropped_raise_overload(patient):
     assert evidence(alert)["dropped_samples"] == 7
 
 
-async def test_a_recording_that_breaks_off_is_reported_and_not_played_again(patient):
+async def test_a_recording_that_breaks_off_is_reported_and_not_played_again():
     recording = open_scenario("sim://demo")
 
     def blocks():

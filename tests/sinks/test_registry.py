@@ -30,8 +30,7 @@ async def test_a_file_gets_each_alert_at_once_even_after_a_torn_line(tmp_path):
     assert len(path.read_text().splitlines()) == 4
 
 
-async def test_alerts_that_their_file_refused_are_written_by_the_next_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamrec.monitor.dispatch._DRAIN_S", 0.2)
+async def test_alerts_that_their_file_refused_are_written_by_the_next_run(tmp_path, simulated_time):
     path = tmp_path / "new" / "alerts.jsonl"
 
     @asynccontextmanager

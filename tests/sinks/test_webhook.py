@@ -12,7 +12,7 @@ import trustme
 
 from streamrec.monitor.sink_addresses import open_sink
 from streamrec.runtime.state import state_folder
-from streamrec.sinks import durable, webhook
+from streamrec.sinks import durable
 from tests.brokers import free_port
 from tests.live import an_alert, opened, until
 
@@ -71,9 +71,7 @@ async def test_alerts_outlast_an_outage_and_a_restart_in_order():
 
 
 @pytest.mark.parametrize("code", [302, 307, 400, 500])
-async def test_a_refused_alert_blocks_no_other_and_is_offered_again(code, monkeypatch, caplog):
-    monkeypatch.setattr(webhook, "_FIRST_ROUND_S", 0.02)
-    monkeypatch.setattr(webhook, "_SERVER_ERROR_PATIENCE_S", 0.05)
+async def test_a_refused_alert_blocks_no_other_and_is_offered_again(code, simulated_time, caplog):
     refused = {2}
     with receiver(lambda t: code if t in refused else 204) as server:
         async with opened(open_sink(f"{server.url}/hook", monitor="m")) as sink:
