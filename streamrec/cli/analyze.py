@@ -11,9 +11,11 @@ from streamrec.cli.options import (
     ChannelsOption,
     ConfigOption,
     FsOption,
+    LabelsOption,
     SensitivityOption,
     UnitOption,
     channel_list,
+    label_list,
 )
 from streamrec.text import printable, user_path
 
@@ -34,6 +36,7 @@ def analyze(
     config: ConfigOption = "scalp",
     sensitivity: SensitivityOption = None,
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
     jobs: JobsOption = 1,
@@ -59,7 +62,7 @@ def analyze(
         render = render_report
 
     table = load_config(config, sensitivity=sensitivity).to_table()
-    items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit)
+    items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit, label_list(labels))
     folder = user_path(out).absolute()
     check_writable(folder / FOLDER / "stamp")
     tasks = [

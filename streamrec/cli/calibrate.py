@@ -8,7 +8,15 @@ from typing import Annotated
 import typer
 
 from streamrec.cli.batch_options import JobsOption, SchedulerOption
-from streamrec.cli.options import ChannelsOption, ConfigOption, FsOption, UnitOption, channel_list
+from streamrec.cli.options import (
+    ChannelsOption,
+    ConfigOption,
+    FsOption,
+    LabelsOption,
+    UnitOption,
+    channel_list,
+    label_list,
+)
 from streamrec.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -31,6 +39,7 @@ def calibrate(
     ] = None,
     config: ConfigOption = "scalp",
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
     jobs: JobsOption = 1,
@@ -54,7 +63,7 @@ def calibrate(
     timescoring()
     loaded = load_config(config)
     calibration.check_tunable(loaded)
-    items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit)
+    items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit, label_list(labels))
     calibration_text.check_destination(out)
     marked = count_seizures(events) if events else 0
     tried = ladder(loaded.sensitivity, octaves=2, steps=5)

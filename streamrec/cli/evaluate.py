@@ -14,9 +14,11 @@ from streamrec.cli.options import (
     ConfigOption,
     FsOption,
     JsonOption,
+    LabelsOption,
     SensitivityOption,
     UnitOption,
     channel_list,
+    label_list,
 )
 from streamrec.errors import InputError
 from streamrec.text import user_path
@@ -51,6 +53,7 @@ def evaluate(
         typer.Option(metavar="DIR", help="Keep the detections here, so that a rerun skips finished files."),
     ] = None,
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
     jobs: JobsOption = 1,
@@ -75,7 +78,7 @@ def evaluate(
         raise InputError(f"--horizon is a number of seconds above {LEAD_S:g}, not {horizon:g}.")
     timescoring()
     loaded = load_config(config, sensitivity=sensitivity)
-    items, reader = find_inputs(folders), Reader(channel_list(channels), fs, unit)
+    items, reader = find_inputs(folders), Reader(channel_list(channels), fs, unit, label_list(labels))
     if curve:
         check_figure(curve)
     if cache:

@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamrec.cli.options import ChannelsOption, FsOption, JsonOption, UnitOption, channel_list
+from streamrec.cli.options import (
+    ChannelsOption,
+    FsOption,
+    JsonOption,
+    LabelsOption,
+    UnitOption,
+    channel_list,
+    label_list,
+)
 from streamrec.text import printable
 
 if TYPE_CHECKING:
@@ -17,15 +25,18 @@ INFO_SCHEMA = 1
 def info(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording, or sim://SCENARIO.")],
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Show what would be analysed in a recording, and what is skipped and why."""
+    from streamrec.channels import left_out
     from streamrec.sources.files import open_recording
-    from streamrec.sources.files.left_out import left_out
 
-    recording = open_recording(file, channels=channel_list(channels), fs=fs, unit=unit)
+    recording = open_recording(
+        file, channels=channel_list(channels), fs=fs, unit=unit, labels=label_list(labels)
+    )
     facts = _facts(recording)
     if as_json:
         print(json.dumps(facts))

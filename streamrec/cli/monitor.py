@@ -11,9 +11,11 @@ from streamrec.cli.options import (
     ChannelsOption,
     ConfigOption,
     FsOption,
+    LabelsOption,
     SensitivityOption,
     UnitOption,
     channel_list,
+    label_list,
 )
 from streamrec.errors import InputError
 
@@ -45,6 +47,7 @@ def monitor(
     ] = None,
     sensitivity: SensitivityOption = None,
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
     speed: Annotated[
@@ -82,7 +85,14 @@ def monitor(
         sources = sources or []
         wanted = channel_list(channels)
         beds = open_ward(
-            sources, config, sensitivity=sensitivity, channels=wanted, fs=fs, unit=unit, speed=speed
+            sources,
+            config,
+            sensitivity=sensitivity,
+            channels=wanted,
+            labels=label_list(labels),
+            fs=fs,
+            unit=unit,
+            speed=speed,
         )
         # A ward keeps its name, and so its state, when a stream is added to its config.
         name, journal = claim(

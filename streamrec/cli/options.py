@@ -15,11 +15,17 @@ ChannelsOption = Annotated[
     str | None,
     typer.Option(metavar="LABELS", help="The channels to use, separated by commas. By default, all EEG."),
 ]
+LabelsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES", help="Names for the channels in order, separated by commas, in place of their own."
+    ),
+]
 FsOption = Annotated[
-    float | None, typer.Option("--fs", metavar="HZ", help="A file's sampling rate, in place of its own.")
+    float | None, typer.Option("--fs", metavar="HZ", help="The sampling rate, in place of the source's own.")
 ]
 UnitOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A file's unit (nV, uV, mV or V), in place of its own.")
+    str | None, typer.Option(metavar="NAME", help="The unit (nV, uV, mV or V), in place of the source's own.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -27,3 +33,8 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def channel_list(channels: str | None) -> list[str] | None:
     """The labels in a ``--channels`` value."""
     return None if channels is None else [label.strip() for label in channels.split(",") if label.strip()]
+
+
+def label_list(labels: str | None) -> list[str] | None:
+    """The names in a ``--labels`` value. An empty one is kept, since each has its place."""
+    return None if labels is None else [label.strip() for label in labels.split(",")]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrec.cli.options import ChannelsOption, FsOption, UnitOption, channel_list
+from streamrec.cli.options import ChannelsOption, FsOption, LabelsOption, UnitOption, channel_list, label_list
 from streamrec.errors import InputError
 from streamrec.runtime.credentials import scheme_of
 
@@ -26,20 +26,23 @@ def replay(
     to: Annotated[str, typer.Option(metavar="URI", help="lsl://NAME or mqtt://HOST:PORT/TOPIC.")],
     speed: Annotated[float, typer.Option(metavar="X", help="Play at X times real time.")] = 1.0,
     channels: ChannelsOption = None,
+    labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
 ) -> None:
     """Play a recording over LSL or MQTT, as a device would."""
+    from streamrec.channels import left_out
     from streamrec.runtime import event_loop
     from streamrec.sources.files import open_recording
-    from streamrec.sources.files.left_out import left_out
     from streamrec.sources.limits import check_shape
     from streamrec.sources.playback import Playback
 
     send = _sender(to)
     if scheme_of(recording) not in ("", "sim"):
         raise InputError("replay plays a file or sim://SCENARIO. The address goes after --to.")
-    opened = open_recording(recording, channels=channel_list(channels), fs=fs, unit=unit)
+    opened = open_recording(
+        recording, channels=channel_list(channels), fs=fs, unit=unit, labels=label_list(labels)
+    )
     check_shape(opened.info.fs, len(opened.info.labels))
     playback = Playback(opened, speed=speed)
     for note in opened.notes:

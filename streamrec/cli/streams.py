@@ -36,12 +36,20 @@ def streams(
                 for key in ("name", "type", "channels", "fs", "hostname", "source_id")
             },
             "address": outlet.address_among(outlets),
-            "problem": outlet.flaw,
+            "problem": outlet.flaw(),
         }
         for outlet in outlets
     ]
     if not rows:
         log.warning("No LSL stream answered within %g s. %s", wait, PEER_HINT)
+    for name in dict.fromkeys(
+        outlet.name for outlet in outlets if "uid" in outlet.query_among(outlets).fields
+    ):
+        log.warning(
+            "Only a uid tells the streams named %s apart, and it changes when a sender starts again. "
+            "For a lasting address, give each its own name or source id.",
+            name,
+        )
     if as_json:
         print(json.dumps([{**row, "fs": row["fs"] if row["fs"] < 1e300 else None} for row in rows], indent=2))
     elif rows:

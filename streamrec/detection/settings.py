@@ -78,6 +78,9 @@ class StreamSettings(Settings):
     name: str | None = Field(default=None, min_length=1)
     config: str | None = None
     channels: tuple[str, ...] | None = None
+    labels: tuple[str, ...] | None = None
+    fs: float | None = Field(default=None, gt=0)
+    unit: str | None = None
 
 
 _OF_ITS_KIND = chosen_by("kind", KINDS, lambda kind: feature_class(kind).settings_type)

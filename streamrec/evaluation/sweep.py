@@ -1,6 +1,6 @@
 """One pass over a recording that gives its episodes at many sensitivities. The measures are computed once."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -97,7 +97,7 @@ class Sweep(Task[Swept]):
         return Swept(trials, labels.origin, told, len(marks.seizures))
 
     def _key(self) -> str:
-        settings = [self.config, asdict(self.reader), self.sensitivities, self.warnings]
+        settings = [self.config, self.reader.settings(), self.sensitivities, self.warnings]
         return key_of([__version__, *settings, *self.item.signature()])
 
     def _detect(self, recording: Recording, progress: Progress) -> list[Detections]:

@@ -6,14 +6,16 @@ import time
 import weakref
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import Any
 from urllib.parse import parse_qsl, quote, unquote
 
 import pylsl
 
+from streamrec.channel_types import is_other_stream
 from streamrec.errors import InputError, suggest
 from streamrec.lsl.library import quiet_on_a_terminal
-from streamrec.sources.limits import check_shape
+from streamrec.sources.limits import MAX_RATE_HZ, check_shape
 
 PEER_HINT = (
     "If the device is on another subnet, or this is a container, name its host in lsl_api.cfg: "
@@ -23,7 +25,10 @@ PEER_HINT = (
 SETTLE_S = 1.2
 FORGET_S = 3.0
 
-_FIELDS = ("name", "type", "source_id", "hostname", "uid")
+_TEXT_FIELDS = ("name", "type", "source_id", "hostname", "uid")
+_FIELDS = (*_TEXT_FIELDS, "channel_count", "nominal_srate")
+# What stays the same when a sender starts again.
+_LASTING = ("type", "source_id", "hostname", "channel_count", "nominal_srate")
 _MAX_LISTED = 8
 
 
@@ -41,27 +46,45 @@ class Outlet:
     numeric: bool
     handle: Any = field(compare=False, repr=False)
 
-    @property
-    def flaw(self) -> str:
-        """Why this cannot be a stream of EEG; empty where it can."""
+    def flaw(self, *, fs: float | None = None, any_type: bool = False) -> str:
+        """Why this cannot be a stream of EEG; empty where it can. ``fs`` is the rate that the user gave."""
         if not self.numeric:
             return "It carries text, such as markers, and no samples."
-        if self.fs == pylsl.IRREGULAR_RATE:
-            return "It has an irregular rate. Have the sender declare its sampling rate."
+        if is_other_stream(self.type) and not any_type:
+            return (
+                f"Its type is {self.type[:64]}, which is not EEG. Start the device's EEG stream, or to "
+                f"watch this one all the same, put type={quote(self.type[:64])} in the address's query."
+            )
+        if self.fs == pylsl.IRREGULAR_RATE and not fs:
+            return (
+                "It has an irregular rate. Give its sampling rate with --fs, or have the sender declare it."
+            )
         try:
-            check_shape(self.fs, self.channels)
+            # An inlet takes the memory for a second at the declared rate, whatever the true one is.
+            check_shape(fs if fs and self.fs <= 10 * MAX_RATE_HZ else self.fs, self.channels)
         except InputError as error:
             return str(error)
         return ""
 
-    def address_among(self, outlets: Iterable["Outlet"]) -> str:
-        """The most lasting address that means this outlet and no other of ``outlets``."""
-        others = [outlet for outlet in outlets if outlet.uid != self.uid]
-        for keys in ((), ("source_id",), ("hostname",), ("source_id", "hostname"), ("uid",)):
-            query = Query({key: getattr(self, key) for key in ("name", *keys)})
+    def value_of(self, key: str) -> str:
+        """One of the fields of a query, as an address spells it."""
+        if key == "channel_count":
+            return str(self.channels)
+        return f"{self.fs:g}" if key == "nominal_srate" else str(getattr(self, key))
+
+    def query_among(self, outlets: Iterable["Outlet"]) -> "Query":
+        """The shortest query that means this outlet and no other. The uid is the last resort."""
+        others = [outlet for outlet in outlets if outlet.uid != self.uid and outlet.name == self.name]
+        choices = (keys for count in range(len(_LASTING) + 1) for keys in combinations(_LASTING, count))
+        for keys in (*choices, ("uid",)):
+            query = Query({key: self.value_of(key) for key in ("name", *keys)})
             if not any(map(query.matches, others)):
                 break
-        return str(query)
+        return query
+
+    def address_among(self, outlets: Iterable["Outlet"]) -> str:
+        """That query as an address."""
+        return str(self.query_among(outlets))
 
 
 @dataclass(frozen=True)
@@ -73,7 +96,7 @@ class Query:
     def matches(self, outlet: Outlet) -> bool:
         """Whether ``outlet`` has them all. Senders spell a type in either case."""
         return all(
-            outlet.type.casefold() == value.casefold() if key == "type" else getattr(outlet, key) == value
+            outlet.type.casefold() == value.casefold() if key == "type" else outlet.value_of(key) == value
             for key, value in self.fields.items()
         )
 
@@ -155,7 +178,7 @@ def text_of(getter: Any, *args: str) -> str:
 
 def _outlet(info: Any) -> Outlet:
     return Outlet(
-        **{key: text_of(getattr(info, key)) for key in _FIELDS},
+        **{key: text_of(getattr(info, key)) for key in _TEXT_FIELDS},
         fs=info.nominal_srate(),
         channels=info.channel_count(),
         numeric=info.channel_format() not in (pylsl.cf_string, pylsl.cf_undefined),

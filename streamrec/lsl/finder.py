@@ -4,8 +4,9 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import AsyncGenerator, Iterator, Sequence
+from collections.abc import AsyncGenerator, Iterator
 
+from streamrec.channels import Overrides
 from streamrec.lsl.discovery import FORGET_S, Discovery, Outlet, Query, nothing_matches
 from streamrec.lsl.inlet import SILENT_S
 from streamrec.lsl.source import LslSource
@@ -29,11 +30,11 @@ class LslFinder(SourceFinder):
     outlet proves to be still there, it becomes a stream of its own.
     """
 
-    def __init__(self, query: Query, *, name: str | None, channels: Sequence[str] | None) -> None:
+    def __init__(self, query: Query, *, name: str | None, overrides: Overrides) -> None:
         super().__init__(str(query))
         self._query = query
         self._prefix = f"{name}/" if name else ""
-        self._channels = channels
+        self._overrides = overrides
         self._sources: list[LslSource] = []
         self._first_seen: dict[str, float] = {}
         self._succeeded: dict[str, float] = {}
@@ -59,12 +60,13 @@ class LslFinder(SourceFinder):
             query = Query({**self._query.fields, **{key: getattr(outlet, key) for key in _IDENTITY}})
             if _identity(query) in watched or now - self._succeeded.get(outlet.uid, -math.inf) < _LINGER_S:
                 continue
-            if reason := outlet.flaw or self._past_limit():
+            flaw = outlet.flaw(fs=self._overrides.fs, any_type="type" in self._query.fields)
+            if reason := flaw or self._past_limit():
                 refusal = f"{outlet.name[:MAX_LABEL_CHARACTERS]} is not monitored. {reason}"
                 if self._first_seen[outlet.uid] == now:
                     self._log.warning(outlet.name, "%s", refusal)
                 # Markers beside the EEG are no fault.
-                if not self._sources or (outlet.numeric and outlet.type.upper() == "EEG") or not outlet.flaw:
+                if not self._sources or (outlet.numeric and outlet.type.upper() == "EEG") or not flaw:
                     problem = refusal
                 continue
             namesakes = [source for source in self._sources if source.query.fields["name"] == outlet.name]
@@ -78,7 +80,7 @@ class LslFinder(SourceFinder):
             if namesakes or len(twins) > 1:
                 name += f" ({outlet.source_id[:64]}@{outlet.hostname[:64]})"
             self._sources.append(
-                source := LslSource(query, name=self._prefix + name, channels=self._channels)
+                source := LslSource(query, name=self._prefix + name, overrides=self._overrides)
             )
             watched.add(_identity(query))
             yield source

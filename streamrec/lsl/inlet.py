@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,13 +13,13 @@ import numpy as np
 import pylsl
 import pylsl.util
 
+from streamrec.channels import Channel, Overrides, Selection, select, with_known_types
 from streamrec.errors import InputError
 from streamrec.lsl.discovery import Outlet, text_of
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.sources.backlog import Backlog
-from streamrec.sources.layout import Layout, lay_out
-from streamrec.sources.limits import MAX_LABEL_CHARACTERS
-from streamrec.stream import Block
+from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MIN_RATE_HZ
+from streamrec.stream import Block, StreamInfo
 
 REPLAY_VERSION = 1
 REPLAY_ID = "streamrec-replay-"
@@ -44,7 +44,7 @@ class Reader:
     """Fills ``backlog`` from one outlet. It can be started again, and the indices then go on.
 
     Attributes:
-        layout: The channels, once the outlet has described them.
+        selection: The channels, once the outlet has described them.
         sending_since, last_sample: ``time.monotonic()`` at the two ends of the latest unbroken stretch.
         opened: The same for the latest start, and again once the outlet has answered.
         failure: Why the thread ended, if not because it was told to.
@@ -55,13 +55,14 @@ class Reader:
         self,
         outlet: Outlet,
         name: str,
-        channels: Sequence[str] | None,
+        overrides: Overrides,
         counters: Counter[str],
         on_change: Callable[[], None],
     ) -> None:
         self.outlet = outlet
         self.backlog = Backlog(counters)
-        self.layout: Layout | None = None
+        self.selection: Selection | None = None
+        self._info: StreamInfo
         self.sending_since = math.inf
         self.last_sample = -math.inf
         self.opened = -math.inf
@@ -70,7 +71,7 @@ class Reader:
         self.failure = ""
         self.final = False
         self._name = name
-        self._channels = channels
+        self._overrides = overrides
         self._counters = counters
         self._on_change = on_change
         self._counter: SampleCounter | ReplayCounter | None = None
@@ -116,14 +117,17 @@ class Reader:
 
     def _read(self) -> bool:
         outlet = self.outlet
-        held_s = buffer_s(outlet.fs, outlet.channels)
+        fs = self._overrides.fs or outlet.fs
+        held_s = buffer_s(fs, outlet.channels)
         if not outlet.source_id.startswith(REPLAY_ID):
             held_s = min(held_s, _DEVICE_BUFFER_S)
+        # liblsl counts in seconds at the declared rate, and takes an irregular one for 100 Hz.
+        held = math.ceil(held_s * fs / max(outlet.fs or 100.0, MIN_RATE_HZ))
         # With recovery, liblsl would hide a dead outlet and move on to any twin: another patient.
-        inlet = pylsl.StreamInlet(outlet.handle, max_buflen=held_s, recover=False, as_numpy=True)
-        if self.layout is None:
+        inlet = pylsl.StreamInlet(outlet.handle, max_buflen=held, recover=False, as_numpy=True)
+        if self.selection is None:
             self._describe(inlet.info(_OPEN_S))
-        assert self.layout
+        assert self.selection
         assert self._counter
         inlet.open_stream(_OPEN_S)
         self.opened, self.answered = time.monotonic(), True
@@ -133,7 +137,7 @@ class Reader:
                 if now - self.last_sample > SILENT_S:
                     self.sending_since = now
                 self.last_sample = now
-            if blocks := self._counter.update(self.layout.pick(samples), stamps, now):
+            if blocks := self._counter.update(self.selection.pick(samples), stamps, now):
                 self._tell(self._deliver, blocks)
                 if blocks[-1].end >= self._end:
                     # Closing the inlet tells the replay that everything has arrived.
@@ -145,23 +149,15 @@ class Reader:
     def _describe(self, info: Any) -> None:
         if text_of(info.uid) != self.outlet.uid:
             raise pylsl.util.LostError  # A newer outlet has taken over its port.
-        labels, types, units = _channel_fields(info, self.outlet.channels)
-        layout = lay_out(
-            self._name,
-            fs=self.outlet.fs,
-            labels=labels,
-            types=types,
-            units=units,
-            device=self.outlet.uid,
-            wanted=self._channels,
-        )
+        selection = select(_channels(info, self.outlet), self._overrides, source="stream")
+        self._info = StreamInfo(self._name, selection.fs, selection.labels, selection.unit, self.outlet.uid)
         replay = info.desc().child("streamrec")
         if replay.empty():
-            self._counter = SampleCounter(self.outlet.fs, self._counters)
+            self._counter = SampleCounter(selection.fs, self._counters)
         else:
             origin, self._end = _replay_fields(replay)
             self._counter = ReplayCounter(self.outlet.fs, origin)
-        self.layout = layout
+        self.selection = selection
 
     def _tell(self, callback: Callable[..., None], *args: Any) -> None:
         try:
@@ -171,8 +167,7 @@ class Reader:
 
     def _deliver(self, blocks: list[Block]) -> None:
         for block in blocks:
-            assert self.layout
-            self.backlog.put(self.layout.info, block)
+            self.backlog.put(self._info, block)
         self._on_change()
 
     def _ended(self, blocks: list[Block], failure: str, final: bool) -> None:
@@ -203,16 +198,18 @@ def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
             yield samples, stamps
 
 
-def _channel_fields(info: Any, count: int) -> list[list[str]]:
-    """Labels, types and units; empty where the outlet gives none. pylsl's own getters print to stdout."""
-    rows = []
-    channel = info.desc().child("channels").child("channel")
-    for _ in range(count):
-        rows.append(
-            [text_of(channel.child_value, key)[:MAX_LABEL_CHARACTERS] for key in ("label", "type", "unit")]
+def _channels(info: Any, outlet: Outlet) -> list[Channel]:
+    """What the outlet says of each. pylsl's own getters print to stdout."""
+    channels = []
+    node = info.desc().child("channels").child("channel")
+    for _ in range(outlet.channels):
+        label, name, kind, unit = (
+            text_of(node.child_value, key).strip()[:MAX_LABEL_CHARACTERS]
+            for key in ("label", "name", "type", "unit")
         )
-        channel = channel.next_sibling("channel")
-    return [list(column) for column in zip(*rows, strict=True)]
+        channels.append(Channel(label or name, outlet.fs, unit, kind))
+        node = node.next_sibling("channel")
+    return with_known_types(outlet.name, channels)
 
 
 def _replay_fields(element: Any) -> tuple[float, float]:

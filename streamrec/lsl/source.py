@@ -4,8 +4,10 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator
 
+from streamrec.channel_types import is_eeg_stream
+from streamrec.channels import Overrides
 from streamrec.errors import SourceLostError
 from streamrec.lsl.discovery import SETTLE_S, Discovery, Outlet, Query, listing, nothing_matches
 from streamrec.lsl.inlet import SILENT_S, Reader
@@ -20,6 +22,8 @@ _REOPEN_S = 1.0
 # A connection whose peer vanished without a word looks like a silent outlet, so it is renewed.
 _RENEW_S = 30.0
 _OVERLAP_S = 1.0
+# Refused twins are opened again every few seconds, and the reason stands in between.
+_TWINS_S = 10.0
 _MAX_READERS = 8
 
 
@@ -34,15 +38,18 @@ class LslSource(Source):
         last_sample: ``time.monotonic()`` when our outlet last sent one.
     """
 
-    def __init__(self, query: Query, *, name: str | None, channels: Sequence[str] | None) -> None:
+    def __init__(self, query: Query, *, name: str | None, overrides: Overrides) -> None:
         super().__init__(name or query.fields["name"])
         self.query = query
         self.last_sample = -math.inf
-        self._channels = channels
+        self._overrides = overrides
         self._discovery: Discovery | None = None
         self._readers: dict[str, Reader] = {}
         self._ours: Reader | None = None
         self._rivals: set[str] = set()
+        self._eeg_hosts: set[str] = set()
+        self._twins: set[str] = set()
+        self._twins_reason, self._twins_at = "", -math.inf
         self._next_look = 0.0
         self._changed = asyncio.Event()
         self._log = SparseLog(log)
@@ -84,7 +91,8 @@ class LslSource(Source):
         self._next_look = now + 5 * _SURVEY_S
         visible = discovery.outlets()
         matching = [outlet for outlet in visible if self.query.matches(outlet)]
-        self._tend_readers([outlet for outlet in matching if not outlet.flaw], now)
+        self._eeg_hosts |= {outlet.hostname for outlet in matching if is_eeg_stream(outlet.type)}
+        self._tend_readers([outlet for outlet in matching if not self._flaw(outlet)], now)
         if ours:
             self._mark_rivals(ours)
             if not self._silent(ours, now):
@@ -95,10 +103,22 @@ class LslSource(Source):
             return
         if self._choose(now):
             return
-        self.problem = self._why_silent(matching, visible)
+        self.problem = self._why_silent(matching, visible, now)
         if not patient and not any(reader.running for reader in self._readers.values()):
             reason, self.problem = self.problem, ""
             raise SourceLostError(reason)
+
+    def _flaw(self, outlet: Outlet) -> str:
+        any_type = "type" in self.query.fields
+        flaw = outlet.flaw(fs=self._overrides.fs, any_type=any_type)
+        if flaw or any_type or not outlet.type or is_eeg_stream(outlet.type):
+            return flaw
+        if outlet.hostname in self._eeg_hosts:
+            return (
+                f"Its type is {outlet.type[:64]}, and this device's EEG comes in another outlet. "
+                "Start that one, or give the type in the address."
+            )
+        return ""
 
     @staticmethod
     def _silent(reader: Reader, now: float) -> bool:
@@ -109,7 +129,7 @@ class LslSource(Source):
         for uid, reader in list(self._readers.items()):
             if reader.running:
                 stale = now - max(reader.last_sample, reader.opened) > _RENEW_S
-                if stale or not self.query.matches(reader.outlet):
+                if stale or not self.query.matches(reader.outlet) or self._flaw(reader.outlet):
                     reader.stop()
             elif uid not in uids:
                 if reader is not self._ours:
@@ -118,7 +138,7 @@ class LslSource(Source):
                 reader.start()
         for outlet in usable:
             if outlet.uid not in self._readers and len(self._readers) < _MAX_READERS:
-                reader = Reader(outlet, self.name, self._channels, self.counters, self._changed.set)
+                reader = Reader(outlet, self.name, self._overrides, self.counters, self._changed.set)
                 self._readers[outlet.uid] = reader
                 reader.start()
 
@@ -137,17 +157,20 @@ class LslSource(Source):
     def _choose(self, now: float) -> bool:
         """Take the one outlet that sends, if there is exactly one, and say whether there is."""
         others = [r for uid, r in self._readers.items() if r is not self._ours and uid not in self._rivals]
+        others = [reader for reader in others if not self._flaw(reader.outlet)]
         # A short replay may have ended before it is chosen.
         sending = [r for r in others if now - r.last_sample <= SILENT_S and (r.running or r.final)]
         if len(sending) > 1:
             for reader in sending:
                 reader.backlog.clear()
                 reader.last_sample = -math.inf
-            raise SourceLostError(
+            self._twins, self._twins_at = {reader.outlet.uid for reader in sending}, now
+            self.problem = self._twins_reason = (
                 f"{len(sending)} LSL streams match {self.query} and send samples: "
                 f"{listing([reader.outlet for reader in sending])}. "
                 "Give one of these addresses, or stop the others."
             )
+            raise SourceLostError(self.problem)
         undecided = [r for r in others if r.running and r not in sending and now - r.opened < SILENT_S]
         if not sending or undecided:
             return False
@@ -155,13 +178,18 @@ class LslSource(Source):
             log.info("%s: a new outlet on %s has taken this name.", self.name, sending[0].outlet.hostname)
         self._ours, self.problem = sending[0], ""
         self._ours.backlog.resend_info()
-        assert self._ours.layout
-        summary = self._ours.layout.summary
-        self._log.info(summary, "%s: %s", self.name, summary)
+        selection = self._ours.selection
+        assert selection
+        self._log.info(selection.summary, "%s: %s", self.name, selection.summary)
+        for note in selection.notes:
+            self._log.warning(note, "%s: %s", self.name, note)
         self._changed.set()
         return True
 
-    def _why_silent(self, matching: list[Outlet], visible: list[Outlet]) -> str:
+    def _why_silent(self, matching: list[Outlet], visible: list[Outlet], now: float) -> str:
+        twins = sum(outlet.uid in self._twins for outlet in matching)
+        if twins > 1 and now - self._twins_at < _TWINS_S:
+            return self._twins_reason
         if rivals := [outlet for outlet in matching if outlet.uid in self._rivals]:
             return (
                 f"The device has stopped. The stream of the same name on {rivals[0].hostname} is another "
@@ -175,7 +203,9 @@ class LslSource(Source):
             return failure
         if any(reader.running for reader in readers):
             return "The LSL outlet is found, and the connection is being made."
-        if flaw := next((outlet.flaw for outlet in matching if outlet.flaw), ""):
+        # What is wrong with the EEG, or that it has gone, says more than the device's other outlets do.
+        eeg = [outlet for outlet in matching if is_eeg_stream(outlet.type)]
+        if flaw := next(filter(None, map(self._flaw, eeg if eeg or self._ours else matching)), ""):
             return f"The LSL stream cannot be used. {flaw}"
         if self._ours and self._ours.failure:
             return f"{self._ours.failure} Start its sender again."

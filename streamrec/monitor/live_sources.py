@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError, suggest
 from streamrec.runtime.credentials import scheme_of
+from streamrec.sources.limits import MAX_RATE_HZ, MIN_RATE_HZ
 from streamrec.sources.source import Source, SourceFinder
 
-Opener = Callable[[str, str | None, Sequence[str] | None], Source | SourceFinder]
+Opener = Callable[[str, str | None, Overrides], Source | SourceFinder]
 
 
 def is_live(uri: str) -> bool:
@@ -15,7 +17,13 @@ def is_live(uri: str) -> bool:
 
 
 def open_live(
-    uri: str, *, name: str | None = None, channels: Sequence[str] | None = None
+    uri: str,
+    *,
+    name: str | None = None,
+    channels: Sequence[str] | None = None,
+    labels: Sequence[str] | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
 ) -> Source | SourceFinder:
     """The stream at ``uri``, or a finder for a wildcard or a query. Nothing is connected yet.
 
@@ -23,28 +31,32 @@ def open_live(
         uri: ``lsl://NAME``, ``lsl://?type=EEG``, ``mqtt://HOST:PORT/TOPIC`` or ``mqtts://...``.
         name: What alerts call the stream, in place of its LSL name or topic. For a finder, a prefix.
         channels: The labels to use. By default, all EEG.
+        labels, fs, unit: The channels' names in order, the rate and the unit, in place of the sender's.
     """
     scheme = scheme_of(uri)
     if scheme not in _OPENERS:
         raise InputError(f"No source begins with {scheme}://. {suggest(scheme, [*_OPENERS, 'sim'])}")
-    return _OPENERS[scheme](uri, name, channels)
+    overrides = Overrides(channels, fs, unit, labels)
+    if fs is not None and not MIN_RATE_HZ <= fs <= MAX_RATE_HZ:
+        raise InputError(f"--fs of a live stream is from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {fs:g}.")
+    return _OPENERS[scheme](uri, name, overrides)
 
 
-def _open_lsl(uri: str, name: str | None, channels: Sequence[str] | None) -> Source | SourceFinder:
+def _open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
     from streamrec.lsl.discovery import parse_query
     from streamrec.lsl.finder import LslFinder
     from streamrec.lsl.source import LslSource
 
     query = parse_query(uri)
-    return (LslSource if "name" in query.fields else LslFinder)(query, name=name, channels=channels)
+    return (LslSource if "name" in query.fields else LslFinder)(query, name=name, overrides=overrides)
 
 
-def _open_mqtt(uri: str, name: str | None, channels: Sequence[str] | None) -> Source | SourceFinder:
+def _open_mqtt(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
     from streamrec.mqtt.address import parse_broker_address
     from streamrec.mqtt.source import MqttFinder, MqttSource
 
     address = parse_broker_address(uri)
-    return (MqttFinder if address.wildcard else MqttSource)(address, name=name, channels=channels)
+    return (MqttFinder if address.wildcard else MqttSource)(address, name=name, overrides=overrides)
 
 
 _OPENERS: dict[str, Opener] = {"lsl": _open_lsl, "mqtt": _open_mqtt, "mqtts": _open_mqtt}

@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import count
 from math import inf
 
+from streamrec.channels import Overrides, left_out
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, StreamSettings, load_config
 from streamrec.errors import InputError
@@ -34,13 +35,15 @@ def open_ward(
     *,
     sensitivity: float | None = None,
     channels: Sequence[str] | None = None,
+    labels: Sequence[str] | None = None,
     fs: float | None = None,
     unit: str | None = None,
     speed: float | None = None,
 ) -> list[Bed]:
     """The beds of ``sources`` and of the ``[[streams]]`` in ``config``. Nothing is connected to yet.
 
-    ``fs``, ``unit`` and ``speed`` apply to recordings. ``speed`` is 1 by default, and may be infinite.
+    An entry's own ``channels``, ``labels``, ``fs`` and ``unit`` come before those given here. ``speed``
+    applies to recordings. It is 1 by default, and may be infinite.
     """
     load = cache(lambda name: load_config(name, sensitivity=sensitivity))
     if "" in sources:
@@ -55,13 +58,13 @@ def open_ward(
         )
     if len(entries) > MAX_STREAMS:
         raise InputError(f"One monitor takes {MAX_STREAMS} streams, not {len(entries)}. Start several.")
+    common = Overrides(channels, fs, unit, labels)
     beds = [
-        Bed(_open(entry, entry.channels or channels, fs, unit, speed), load(entry.config or config))
-        for entry in entries
+        Bed(_open(entry, _overrides(entry, common), speed), load(entry.config or config)) for entry in entries
     ]
     recordings = [(bed.source.recording, bed.config) for bed in beds if isinstance(bed.source, Playback)]
-    if not recordings and (fs, unit, speed) != (None, None, None):
-        raise InputError("--fs, --unit and --speed apply to files and sim://. A live stream states its own.")
+    if not recordings and speed is not None:
+        raise InputError("--speed can only apply to files and sim://. A live stream comes at its own pace.")
     for recording, settings in recordings:
         try:
             Detector(recording.info.fs, recording.info.labels, settings)
@@ -85,24 +88,29 @@ def absolute(source: str) -> str:
     return source if "://" in source else str(user_path(source).absolute())
 
 
-def _open(
-    entry: StreamSettings,
-    channels: Sequence[str] | None,
-    fs: float | None,
-    unit: str | None,
-    speed: float | None,
-) -> Source | SourceFinder:
+def _overrides(entry: StreamSettings, common: Overrides) -> Overrides:
+    try:
+        return Overrides(
+            entry.channels or common.channels,
+            entry.fs or common.fs,
+            entry.unit or common.unit,
+            entry.labels or common.labels,
+        )
+    except InputError as error:
+        raise InputError(f"In [[streams]], {str(error).removeprefix('--')}") from None
+
+
+def _open(entry: StreamSettings, overrides: Overrides, speed: float | None) -> Source | SourceFinder:
     if is_live(entry.source):
-        return open_live(entry.source, name=entry.name, channels=channels)
+        return open_live(entry.source, name=entry.name, **asdict(overrides))
     # A monitor of live streams starts sooner without the file readers.
     from streamrec.sources.files import open_recording
-    from streamrec.sources.files.left_out import left_out
 
-    recording = open_recording(entry.source, channels=channels, fs=fs, unit=unit)
+    recording = open_recording(entry.source, **asdict(overrides))
     name = entry.name or printable(recording.info.name)
     for note in recording.notes:
         log.warning("%s: %s", name, note)
-    if recording.skipped and not channels:
+    if recording.skipped and not overrides.channels:
         log.info("%s: left out: %s", name, "; ".join(left_out(recording.skipped)))
     return Playback(recording, speed=None if speed == inf else 1.0 if speed is None else speed, name=name)
 

@@ -3,8 +3,8 @@
 import logging
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
 
+from streamrec.channels import Channel, Overrides, Selection, select
 from streamrec.errors import InputError
 from streamrec.mqtt.sample_format import (
     DESCRIPTION_LEVEL,
@@ -15,8 +15,7 @@ from streamrec.mqtt.sample_format import (
 )
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.sources.backlog import Backlog
-from streamrec.sources.layout import Layout, lay_out
-from streamrec.stream import Block
+from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
 
@@ -35,16 +34,17 @@ class MqttFeed:
         problem: Why the stream's last message was of no use; empty where it was.
     """
 
-    def __init__(self, topic: str, name: str, channels: Sequence[str] | None, counters: Counter[str]) -> None:
+    def __init__(self, topic: str, name: str, overrides: Overrides, counters: Counter[str]) -> None:
         self.backlog = Backlog(counters)
         self.problem = self._absent = (
             f"No sender has described itself on {topic}/{DESCRIPTION_LEVEL}. Start it, or check the topic."
         )
         self._name = name
-        self._channels = channels
+        self._overrides = overrides
         self._counters = counters
         self._description: Description | None = None
-        self._layout: Layout | None = None
+        self._selection: Selection | None = None
+        self._info: StreamInfo
         self._early: deque[tuple[SentBlock, float]] = deque()
         self._last: tuple[int, float] | None = None
         self._doubted = False
@@ -67,9 +67,9 @@ class MqttFeed:
         self._doubted = False
         if description != self._description:
             self._adopt(description)
-        if self._layout:
+        if self._selection:
             self.problem = ""
-            self.backlog.put(self._layout.info)
+            self.backlog.put(self._info)
             self._take_early()
 
     def receive(self, payload: bytes) -> None:
@@ -94,36 +94,36 @@ class MqttFeed:
 
     def _adopt(self, description: Description) -> None:
         self._description, self._last = description, None
+        types = description.types or [""] * len(description.labels)
+        channels = [
+            Channel(label, description.fs, description.unit or "", kind, scale=description.scale)
+            for label, kind in zip(description.labels, types, strict=True)
+        ]
         try:
-            self._layout = lay_out(
-                self._name,
-                fs=description.fs,
-                labels=description.labels,
-                types=description.types,
-                units=[description.unit] * len(description.labels),
-                scale=description.scale,
-                device=str(description.sender or ""),
-                wanted=self._channels,
-            )
+            self._selection = chosen = select(channels, self._overrides, source="stream")
         except InputError as error:
-            self._layout = None
+            self._selection = None
             self._absent = self._refuse("malformed", f"Its description cannot be used. {error}")
-        else:
-            self._log.info(self._layout.summary, "%s: %s", self._name, self._layout.summary)
+            return
+        self._info = StreamInfo(
+            self._name, chosen.fs, chosen.labels, chosen.unit, str(description.sender or "")
+        )
+        self._log.info(chosen.summary, "%s: %s", self._name, chosen.summary)
+        for note in chosen.notes:
+            self._log.warning(note, "%s: %s", self._name, note)
 
     def _belongs(self, block: SentBlock) -> bool:
-        return bool(self._layout and self._description and block.sender in (0, self._description.sender))
+        return bool(self._selection and self._description and block.sender in (0, self._description.sender))
 
     def _breaks_count(self, block: SentBlock, arrived: float) -> bool:
         """Whether ``block`` does not follow on. After two such in a row, the description is given up."""
-        assert self._description
         if self._last and block.index:
             end, at = self._last
-            if -_SAME_COUNT_S <= (block.index - end) / self._description.fs <= arrived - at + _SAME_COUNT_S:
+            if -_SAME_COUNT_S <= (block.index - end) / self._info.fs <= arrived - at + _SAME_COUNT_S:
                 return False
         self._misfits += 1
         if self._misfits > 1:
-            self._description = self._layout = None
+            self._description = self._selection = None
         return True
 
     def _take_early(self) -> None:
@@ -135,8 +135,9 @@ class MqttFeed:
                 self._refuse_stranger()
 
     def _take(self, block: SentBlock, arrived: float) -> None:
-        assert self._layout
-        samples, channels = block.samples, self._layout.sent_channels
+        assert self._selection
+        assert self._description
+        samples, channels = block.samples, len(self._description.labels)
         if samples.ndim == 1 and samples.size % channels == 0:
             samples = samples.reshape(-1, channels)
         if samples.shape[1:] != (channels,):
@@ -144,13 +145,11 @@ class MqttFeed:
             return
         self.problem = ""
         self._last, self._misfits = (block.index + len(samples), arrived), 0
-        self.backlog.put(
-            self._layout.info, Block(block.index, self._layout.pick(samples), block.time, arrived)
-        )
+        self.backlog.put(self._info, Block(block.index, self._selection.pick(samples), block.time, arrived))
 
     def _refuse_stranger(self) -> None:
         reason = self._absent
-        if self._layout and not self._doubted:
+        if self._selection and not self._doubted:
             reason = "Its description names another sender. Give each device a topic of its own."
         self._refuse("undescribed_blocks", f"Its blocks cannot be read. {reason}")
 

@@ -4,10 +4,11 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator
 
 import aiomqtt
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError
 from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import BrokerError, Receiver, connected
@@ -32,9 +33,9 @@ _MAX_EARLY_BYTES = 2**23
 class _TopicSource(Source):
     """The stream on one topic. Whoever holds the connection hands its messages to ``feed``."""
 
-    def __init__(self, topic: str, name: str, channels: Sequence[str] | None) -> None:
+    def __init__(self, topic: str, name: str, overrides: Overrides) -> None:
         super().__init__(name)
-        self.feed = MqttFeed(topic, name, channels, self.counters)
+        self.feed = MqttFeed(topic, name, overrides, self.counters)
         self.outage = ""
 
     def hand_over(self, payload: bytes, *, description: bool) -> None:
@@ -63,8 +64,8 @@ class MqttSource(_TopicSource):
     It stays subscribed while no sender is there, so that a sender's first block is never missed.
     """
 
-    def __init__(self, address: BrokerAddress, *, name: str | None, channels: Sequence[str] | None) -> None:
-        super().__init__(address.topic, name or address.topic, channels)
+    def __init__(self, address: BrokerAddress, *, name: str | None, overrides: Overrides) -> None:
+        super().__init__(address.topic, name or address.topic, overrides)
         self._address = address
 
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
@@ -101,11 +102,11 @@ class MqttSource(_TopicSource):
 class MqttFinder(SourceFinder):
     """Every described topic that a wildcard matches, over one connection. A stream is named by its topic."""
 
-    def __init__(self, address: BrokerAddress, *, name: str | None, channels: Sequence[str] | None) -> None:
+    def __init__(self, address: BrokerAddress, *, name: str | None, overrides: Overrides) -> None:
         super().__init__(str(address))
         self._address = address
         self._prefix = f"{name}/" if name else ""
-        self._channels = channels
+        self._overrides = overrides
         self._sources: dict[str, _TopicSource] = {}
         self._found: asyncio.Queue[Source | BaseException] = asyncio.Queue()
         self._early: deque[tuple[str, bytes]] = deque(maxlen=64)
@@ -184,7 +185,7 @@ class MqttFinder(SourceFinder):
         if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
             self._trouble(topic, _past_limits())
             return
-        source = self._sources[topic] = _TopicSource(topic, self._prefix + topic, self._channels)
+        source = self._sources[topic] = _TopicSource(topic, self._prefix + topic, self._overrides)
         source.hand_over(description, description=True)
         for early in [early for early in self._early if early[0] == topic]:
             self._early.remove(early)

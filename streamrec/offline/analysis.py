@@ -54,7 +54,7 @@ class Analysis(Task[Analysed]):
         recording = self.reader.open(self.item) if self.render or not self._exists() else None
         labels, doubts = self._labels(recording) if recording and self.render else (None, [])
         content, changes = self.item.signature()
-        key = key_of([__version__, self.config, asdict(self.reader), content, changes])
+        key = key_of([__version__, self.config, self.reader.settings(), content, changes])
         labels_key = key_of([asdict(label) for label in labels] if labels is not None else None)
         earlier = read_stamp(self.base)
         paths = self._paths(earlier, doubts)

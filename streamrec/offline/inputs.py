@@ -5,13 +5,13 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from streamrec.channels import left_out
 from streamrec.errors import InputError
 from streamrec.sources import files
 from streamrec.sources.files.formats import COMPANIONS, FOLDER_FORMATS
-from streamrec.sources.files.left_out import left_out
 from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, file_name, user_path
 
@@ -75,15 +75,20 @@ class Input:
 
 @dataclass(frozen=True)
 class Reader:
-    """How recordings are opened: ``--channels``, ``--fs`` and ``--unit``."""
+    """How recordings are opened: ``--channels``, ``--fs``, ``--unit`` and ``--labels``."""
 
     channels: list[str] | None = None
     fs: float | None = None
     unit: str | None = None
+    labels: list[str] | None = None
+
+    def settings(self) -> dict[str, object]:
+        """For the key of stored results. Labels count only where given, so that older keys still match."""
+        return {key: value for key, value in asdict(self).items() if key != "labels" or value}
 
     def open(self, item: Input) -> Recording:
         """The recording of ``item``."""
-        return files.open_recording(item.source, channels=self.channels, fs=self.fs, unit=self.unit)
+        return files.open_recording(item.source, **asdict(self))
 
 
 def remarks(recording: Recording) -> list[str]:

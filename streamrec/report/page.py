@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from streamrec.alert import Alert
+from streamrec.channels import left_out
 from streamrec.detection.evidence import list_channels
 from streamrec.detection.settings import Config
 from streamrec.episode import Span
@@ -18,7 +19,6 @@ from streamrec.report.findings import Finding, findings, foremost
 from streamrec.review.excerpt import Excerpt
 from streamrec.review.history import History
 from streamrec.sinks.console_view import NOTICE, stream_time
-from streamrec.sources.files.left_out import left_out
 from streamrec.sources.recording import Annotation, Recording
 from streamrec.text import printable
 from streamrec.version import __version__

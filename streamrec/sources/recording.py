@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from streamrec.channels import Skipped
 from streamrec.stream import Block, StreamInfo
 
 
@@ -14,14 +15,6 @@ class Annotation:
     onset: float
     duration: float
     text: str
-
-
-@dataclass(frozen=True)
-class Skipped:
-    """A channel that is left out, and why."""
-
-    label: str
-    reason: str
 
 
 class Recording(ABC):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError
 from streamrec.mqtt.decoder import MqttFeed
 from streamrec.mqtt.sample_format import decode_block, decode_description, encode_blocks
@@ -24,9 +25,9 @@ def binary(values=(1, 2, 3, 4), *, version=1, code=2, channels=2, rows=2, sender
     return header + struct.pack(f"<{len(values)}{'?fhi'[code] if 0 < code < 4 else 'h'}", *values)
 
 
-def feed_of(*messages, channels=None):
+def feed_of(*messages, **overrides):
     counters = Counter()
-    feed = MqttFeed("eeg/bed1", "bed1", channels, counters)
+    feed = MqttFeed("eeg/bed1", "bed1", Overrides(**overrides), counters)
     for message in messages:
         (feed.describe if b'"labels"' in message else feed.receive)(message)
     return list(iter(feed.backlog.take, None)), counters, feed

@@ -12,11 +12,10 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 
+from streamrec.channels import Overrides, distinct_labels
 from streamrec.errors import InputError
-from streamrec.sources.channel_types import distinct_labels
 from streamrec.sources.files.mne_file import read_with_mne
 from streamrec.sources.files.raw import from_raw
-from streamrec.sources.files.selection import Overrides
 from streamrec.sources.files.stretches import around_gaps
 from streamrec.sources.recording import Annotation, Recording
 from streamrec.text import read_text

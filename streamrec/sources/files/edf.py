@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+from streamrec.channels import Channel, Overrides, Skipped, listed, select
 from streamrec.errors import InputError
 from streamrec.sources.files.edf_annotations import Timeline, read_timeline
 from streamrec.sources.files.edf_header import EdfHeader, EdfSignal, read_header
 from streamrec.sources.files.edf_samples import SampleReader
 from streamrec.sources.files.file_recording import FileRecording, Pieces, filler_ranges, piece_length
-from streamrec.sources.files.selection import Channel, Overrides, listed, select
 from streamrec.sources.files.stretches import around_gaps, without
-from streamrec.sources.recording import Recording, Skipped
+from streamrec.sources.recording import Recording
 
 
 def open_edf(path: Path, overrides: Overrides) -> Recording:

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.channels import Selection, Skipped
 from streamrec.errors import InputError
-from streamrec.sources.files.selection import Selection
 from streamrec.sources.files.stretches import Stretch
-from streamrec.sources.recording import Annotation, Recording, Skipped
+from streamrec.sources.recording import Annotation, Recording
 from streamrec.stream import Block, StreamInfo
 
 Values = NDArray[Any]
@@ -63,15 +62,13 @@ class FileRecording(Recording):
         pace = selection.own_fs / selection.fs
         self.annotations = tuple(Annotation(a.onset * pace, a.duration * pace, a.text) for a in annotations)
         self.notes = (*notes, *selection.notes, *_gap_note(stretches, selection.fs))
-        self._scales = np.array(selection.scales)
+        self._selection = selection
         self._read = read
 
     def blocks(self) -> Iterator[Block]:
         try:
             for index, values in self._read():
-                with np.errstate(over="ignore", invalid="ignore"):
-                    samples = np.ascontiguousarray(values * self._scales, dtype=np.float32)
-                yield Block(index, samples)
+                yield Block(index, self._selection.convert(values))
         except OSError as error:
             raise InputError(f"Cannot read {self.info.name} any more: {error.strerror or error}.") from None
 

@@ -7,9 +7,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError
 from streamrec.sources.files.edf_header import is_edf
-from streamrec.sources.files.selection import Overrides
 from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, user_path
 
@@ -38,6 +38,7 @@ def open_recording(
     channels: Sequence[str] | None = None,
     fs: float | None = None,
     unit: str | None = None,
+    labels: Sequence[str] | None = None,
 ) -> Recording:
     """Open a recording, to be read in pieces.
 
@@ -46,11 +47,13 @@ def open_recording(
         channels: The labels to use, in any spelling. By default, all EEG.
         fs: The rate in hertz, in place of the file's own.
         unit: The unit of the file's values (nV, uV, mV or V), in place of its own.
+        labels: A name for each channel in order, in place of the file's own. ``channels`` goes by these.
 
     Raises:
         InputError: The file cannot be read, holds no usable EEG, or has no rate that can be known.
     """
-    overrides = Overrides([channels] if isinstance(channels, str) else channels, fs, unit)
+    channels, labels = ([names] if isinstance(names, str) else names for names in (channels, labels))
+    overrides = Overrides(channels, fs, unit, labels)
     if not isinstance(target, str | os.PathLike):
         return _reader("raw")(target, overrides)
     if isinstance(target, str) and target.startswith("sim://"):

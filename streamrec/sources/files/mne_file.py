@@ -8,9 +8,9 @@ from bisect import bisect_left
 from pathlib import Path
 from typing import Any
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError, require
 from streamrec.sources.files.raw import from_raw
-from streamrec.sources.files.selection import Overrides
 from streamrec.sources.files.stretches import around_gaps
 from streamrec.sources.recording import Recording
 
@@ -80,5 +80,16 @@ def _link_in_lower_case(path: Path, folder: Path) -> Path:
         if sibling.name.startswith(f"{stem}."):
             for name in (sibling.name, stem + sibling.name[len(stem) :].lower()):
                 if not (folder / name).exists():
-                    (folder / name).symlink_to(sibling)
+                    _link(folder / name, sibling)
     return folder / (stem + path.name[len(stem) :].lower())
+
+
+def _link(link: Path, target: Path) -> None:
+    try:
+        link.symlink_to(target)
+    except OSError:
+        # Windows lets few accounts make symbolic links, and hard links do not cross drives.
+        try:
+            link.hardlink_to(target)
+        except OSError:
+            (shutil.copytree if target.is_dir() else shutil.copyfile)(target, link)

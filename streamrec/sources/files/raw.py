@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from streamrec.channels import Channel, Overrides, select
 from streamrec.errors import InputError
 from streamrec.sources.files.file_recording import FileRecording, Pieces, filler_ranges, piece_length
-from streamrec.sources.files.selection import Channel, Overrides, select
 from streamrec.sources.files.stretches import Stretch, around_gaps, without
-from streamrec.sources.files.units import microvolts_per
 from streamrec.sources.recording import Annotation, Recording
+from streamrec.units import microvolts_per
 
 _FIFF_UNIT_V = 107
 

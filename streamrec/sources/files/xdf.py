@@ -11,14 +11,22 @@ from typing import Any
 
 import numpy as np
 
+from streamrec.channel_types import is_eeg_stream, is_other_stream
+from streamrec.channels import (
+    LOWEST_RATE_HZ,
+    Channel,
+    Overrides,
+    Skipped,
+    distinct_labels,
+    select,
+    with_known_types,
+)
 from streamrec.errors import InputError, require
-from streamrec.sources.channel_types import distinct_labels, other_signal
 from streamrec.sources.files.file_recording import FileRecording, Pieces, Values, piece_length
 from streamrec.sources.files.pacing import find_gaps, find_rate
-from streamrec.sources.files.selection import LOWEST_RATE_HZ, Channel, Overrides, select
 from streamrec.sources.files.stretches import Stretch, around_gaps
 from streamrec.sources.files.timestamps import Timestamps
-from streamrec.sources.recording import Annotation, Recording, Skipped
+from streamrec.sources.recording import Annotation, Recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +109,7 @@ def _stream(name: str, loaded: dict[str, Any]) -> _Stream:
         Channel(_text(node, "label") or _text(node, "name"), fs, _text(node, "unit"), _text(node, "type"))
         for node in [*described, *[None] * count][:count]
     ]
+    channels = with_known_types(name, channels)
     fs = fs if math.isfinite(fs) and fs > 0 else 0.0
     return _Stream(name, _text(info, "type"), fs, channels, loaded["time_series"], loaded["time_stamps"])
 
@@ -117,10 +126,12 @@ def _choose(streams: list[_Stream], overrides: Overrides) -> tuple[_Stream, Over
                 )
         if len(having := [stream for stream in usable if _has(stream, overrides)]) == 1:
             return having[0], overrides
-    eeg = [stream for stream in usable if stream.kind.casefold() in {"eeg", "ieeg", "ecog", "seeg", "lfp"}]
+    eeg = [stream for stream in usable if is_eeg_stream(stream.kind)]
     untyped = [
-        s for s in usable if s.fs >= LOWEST_RATE_HZ and not other_signal(s.kind) and _has(s, Overrides())
+        s for s in usable if s.fs >= LOWEST_RATE_HZ and not is_other_stream(s.kind) and _has(s, Overrides())
     ]
+    # ExG may be EEG, but gives way to a stream that says so.
+    eeg = [stream for stream in eeg if "exg" not in stream.kind.lower()] or eeg
     candidates = [stream for stream in eeg if stream.fs >= LOWEST_RATE_HZ] or eeg or untyped
     if len(candidates) == 1:
         return candidates[0], overrides

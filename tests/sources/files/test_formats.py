@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
+from streamrec.channels import distinct_labels
 from streamrec.errors import InputError
-from streamrec.sources.channel_types import distinct_labels
 from streamrec.sources.files import open_recording
 from tests.sources.files.examples import edf_bytes, indices_of, samples_of, whole_numbers
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamrec.sources.channel_types import reasons_to_skip
+from streamrec.channel_types import reasons_to_skip
 from streamrec.sources.files.file_recording import Values
 from streamrec.sources.files.tables.cells import clock_seconds, number
 from streamrec.sources.files.tables.layout import Layout

@@ -11,7 +11,7 @@ from pathlib import Path
 from streamrec.errors import InputError
 from streamrec.sources.files.tables.cells import WHITESPACE, decimal_marks, is_value, split
 from streamrec.sources.files.tables.lines import line_batches
-from streamrec.sources.files.units import is_other_quantity, is_unstated, microvolts_per
+from streamrec.units import is_other_quantity, is_unstated, microvolts_per
 
 COMMENT_MARKS = ("#", "%", "//")
 MAX_COLUMNS = 2048

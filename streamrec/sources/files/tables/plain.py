@@ -16,7 +16,7 @@ from streamrec.sources.files.tables.columns import (
     unix_tick,
 )
 from streamrec.sources.files.tables.layout import Layout
-from streamrec.sources.files.units import is_other_quantity, microvolts_per
+from streamrec.units import is_other_quantity, microvolts_per
 
 _TIME = re.compile(r"time|zeit|^(ts?|s|ms|secs?|seconds?|millis\w*|temps|tiempo|elapsed)$")
 _COUNTER = re.compile(r"counter|pack(et|age)|^seq|^samples?( ?(index|idx|n|no|nr|num|number|id|count))?$")

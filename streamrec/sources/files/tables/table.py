@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from streamrec.channels import Channel, Overrides, Selection, select
 from streamrec.errors import InputError
 from streamrec.sources.files.counter import PacketCounter
 from streamrec.sources.files.file_recording import FileRecording, Pieces, Values
 from streamrec.sources.files.pacing import find_gaps, find_rate
-from streamrec.sources.files.selection import Channel, Overrides, Selection, select
 from streamrec.sources.files.stretches import Stretch, around_gaps
 from streamrec.sources.files.tables import brainflow, muse, openbci, plain
 from streamrec.sources.files.tables.columns import Columns

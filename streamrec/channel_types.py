@@ -1,4 +1,4 @@
-"""Which channels are EEG, going by their labels and stated types.
+"""What a channel or a stream carries, going by its label and its stated type.
 
 A label counts as EEG unless it is recognised as something else: depth contacts and laboratory
 channels can be called anything.
@@ -7,11 +7,7 @@ channels can be called anything.
 import re
 from collections.abc import Sequence
 
-from streamrec.electrodes import canonical, is_scalp_electrode
-from streamrec.errors import InputError, suggest
-from streamrec.sources.recording import Skipped
-
-NOT_ASKED_FOR = "not among the channels asked for"
+from streamrec.electrodes import is_scalp_electrode
 
 # Searched in a label's lower-case words. Some words are also names of brain regions (ACC, LOC, HR,
 # TEMP), and count only where no contact number follows.
@@ -26,31 +22,36 @@ _OTHER_SIGNALS = {
         r"\b(status|d?trig(ger)?s?|trg|markers?|mark|mkr|events?|stim(ulus)?|ttl|sync|photic|elements)\b"
         r"|\b(labels?|class|target|comments?|notes?|condition|stage|hypnogram|vns)\b|^sti \d{3}$"
         r"|^((is )?seizure|onset|(recording ?)?duration|confidence)$"
+        r"|trigger|marker|^(flags?|buttons?|func (id|value))( \d+)?$"
     ),
     "a time or index column": (
         r"\b(time ?stamps?|times?|date ?time|date|index|idx|counter|packet|package|epoch|unnamed)\b"
         r"|^(samples?( (n|no|nr|num|number|id|count))?|seconds?|secs?|ms|millis|ts|id|row|frame|seq)$"
         r"|\b(sampl(e|ing) ?(rate|freq\w*)|subject|session|trial|zeit|temps|tiempo)\b"
+        r"|counter|timestamp|\bsequence\b|^(cnt|count|dt)$"
     ),
     "a motion sensor": (
         r"\b(accel\w*|gyro\w*|magnetometer|quaternion|imu|motion|position|activity|angle)\b|^mot [a-z]"
         r"|\b(acc|gyr|mag|pos) ?[xyz]\b|\b[xyz] (acc|dir|axis)\b"
+        r"|\b(quat ?[wxyz\d]|orientation)\b|^(yaw|pitch|roll|gyr \d)$"
     ),
     "breathing": (
         r"\b(resp\w*|breath\w*|(air ?)?flow|thorax|thor|chest|abdomen|abdo?|snor\w+|nasal|cannula|therm\w+)\b"
         r"|\b(cpap|effort|(et ?)?co 2)\b"
     ),
     "pulse or oxygen": (
-        rf"\b(s[pa] ?o 2|osat|pleth\w*|pulse\w*|ppg|bvp|heart\w*|bpm|oxi\w+)\b|^(hr|pr|ibi){_NO_NUMBER}"
+        r"\b(s[pa] ?o 2|osat|pleth\w*|pulse\w*|ppg|bvp|heart\w*|bpm|oxi\w+|optics)\b"
+        rf"|^(hr|pr|ibi){_NO_NUMBER}"
     ),
     "skin conductance": r"\b(gsr|eda)\b",
     "temperature": r"\btemperature\b|^(body |skin )?temp( (body|skin|rectal|core|c))?$",
     "a device's own state": (
-        r"\b(batt(ery)?|impedances?|resistance|quality|rssi|hsi|head ?band ?on|interpolated|validation)\b"
+        r"\b(batt(ery)?|impedances?|resistance|quality|rssi|hsi|head ?band ?on|interpolated?|validation)\b"
+        r"|\b(telemetry|is ?good|horseshoe|(lead|l) ?off|signal strength)\b|^(bat|valid)$|^(imp|cm)\b(?! \d)"
         r"|\b(not used|unused)\b|^(raw )?(cq|eq)\b(?! \d)"
     ),
     "an auxiliary input": r"\b(aux\w*|misc|ergo|digital|analog channel|audio|sound|mic|light)\b|^erg \d$"
-    r"|^dc \d+$|^other( \d+)?$",
+    r"|^(dc|aib) \d+$|^other( \d+)?$",
     "a derived measure": rf"^{_BANDS}( [a-z]|$)|^pow\b.*{_BANDS}|^(bursts|suppr|attention|meditation)$",
 }
 _PATTERNS = {reason: re.compile(pattern) for reason, pattern in _OTHER_SIGNALS.items()}
@@ -59,23 +60,24 @@ _OTHER_TYPES = re.compile(
     r"mag|grad|meg\w*|ref_meg|bio|chpi|dipole|gof|exci|ias|syst|hb[or]|f?nirs\w*|eye\w+|acc|mocap|control"
 )
 _VAGUE_TYPES = {"misc", "other", "aux"}
-
-
-def distinct_labels(labels: Sequence[str]) -> tuple[str, ...]:
-    """The labels with blanks filled in and repeats numbered.
-
-    >>> distinct_labels(["Cz", "", "Cz"])
-    ('Cz', 'ch2', 'Cz#2')
-    """
-    names = [label.strip() or f"ch{position + 1}" for position, label in enumerate(labels)]
-    taken, result = set(names), dict[str, None]()
-    for name in names:
-        candidate, number = name, 1
-        while candidate in result or (number > 1 and candidate in taken):
-            number += 1
-            candidate = f"{name}#{number}"
-        result[candidate] = None
-    return tuple(result)
+_VAGUE_STREAM_TYPES = {"misc", "other", "bio"}
+# Words that tell of a whole stream, though a single channel could be called so and be EEG.
+_OTHER_STREAMS = re.compile(
+    r"\b(acc|gyr|mag|quat|temp|hrv?|rr|f?nirs|fft|psd|spectrum|bands?|bandpower|power|metrics|focus|video\w*"
+    r"|keyboard|mouse buttons|force|pressure|gps|pose)\b"
+)
+# What g.tec's program for the Unicorn sends as one stream. Other programs leave out the last.
+_UNICORN = ("EEG",) * 8 + ("accelerometer",) * 3 + ("gyroscope",) * 3 + ("battery", "counter", "validation")
+# A sensor's axes, by labels that mean something else when they stand alone.
+_AXES = (
+    {"x", "y", "z"},
+    {"ax", "ay", "az"},
+    {"gx", "gy", "gz"},
+    {"mx", "my", "mz"},
+    {"q0", "q1", "q2", "q3"},
+)
+# Cognionics and g.tec number an accelerometer's axes, and Wearable Sensing its three spare inputs.
+_NUMBERED_THREES = {r"acc[ _]?\d+": "a motion sensor", r"(eeg )?x\d(:\w*)?(-\w+)?": "an auxiliary input"}
 
 
 def other_signal(label: str) -> str | None:
@@ -92,11 +94,15 @@ def other_signal(label: str) -> str | None:
     label = re.sub(r"^(EEG|POL)[ _.:]+|[(\[].*[)\]]$", "", label, flags=re.IGNORECASE)
     # Both with and without a break at each capital: "AccX" and "HeadBandOn", but also "SpO2" and "eKg".
     for spelling in (label, re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label)):
-        words = " ".join(re.findall(r"[^\W\d_]+|\d+", spelling.lower()))
+        words = _words(spelling)
         for reason, pattern in _PATTERNS.items():
             if pattern.search(words):
                 return reason
     return None
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", text.lower()))
 
 
 def reasons_to_skip(labels: Sequence[str], types: Sequence[str | None] | None = None) -> list[str | None]:
@@ -104,68 +110,53 @@ def reasons_to_skip(labels: Sequence[str], types: Sequence[str | None] | None = 
     kinds = [(kind or "").strip().lower() for kind in types or [None] * len(labels)]
     # mne and some devices call every channel "misc" until they are told otherwise.
     typed = any(kind and kind not in _VAGUE_TYPES and not _other_type(kind) for kind in kinds)
-    axes = {"x", "y", "z"} <= {label.lower() for label in labels}
+    in_groups = _known_groups([label.lower() for label in labels])
     reasons = []
     for label, kind in zip(labels, kinds, strict=True):
-        reason = other_signal(label)
-        if axes and label.lower() in {"x", "y", "z"}:
-            reason = "a motion sensor"
+        reason = in_groups.get(label.lower()) or other_signal(label)
         if not reason and (typed if kind in _VAGUE_TYPES else _other_type(kind)):
             reason = f"of type {kind}"
         reasons.append(reason and f"not EEG: {reason}")
     return reasons
 
 
+def _known_groups(labels: Sequence[str]) -> dict[str, str]:
+    """What the labels name that are only recognised as a group."""
+    axes = [group for group in _AXES if group <= set(labels) and not ("q0" in group and "q4" in labels)]
+    known = {label: "a motion sensor" for group in axes for label in group}
+    for pattern, reason in _NUMBERED_THREES.items():
+        group = [label for label in labels if re.fullmatch(pattern, label)]
+        if len(group) == 3:
+            # Depth contacts can have the same labels, but seldom beside scalp electrodes or a counter.
+            rest = [label for label in labels if label not in group and not other_signal(label)]
+            scalp = bool(rest) and 2 * sum(map(is_scalp_electrode, rest)) > len(rest)
+            if scalp or any(re.search("counter|^cnt$|^gyr", label) for label in labels):
+                known |= dict.fromkeys(group, reason)
+    return known
+
+
 def _other_type(kind: str) -> bool:
-    return bool(_OTHER_TYPES.fullmatch(kind) or other_signal(kind))
+    return bool(_OTHER_TYPES.fullmatch(kind.lower()) or other_signal(kind))
 
 
-def choose_channels(
-    labels: Sequence[str], wanted: Sequence[str] | None = None, types: Sequence[str | None] | None = None
-) -> tuple[list[int], tuple[Skipped, ...]]:
-    """The positions of the channels to analyse, and the channels left out.
+def is_other_stream(kind: str) -> bool:
+    """Whether a whole stream of this type is known to hold no EEG.
 
-    Args:
-        labels: The stream's labels. Repeats are told apart as by :func:`distinct_labels`.
-        wanted: Labels in any spelling. They are taken in this order, EEG or not. By default, all EEG.
-        types: Each channel's type, where the stream states one.
+    >>> [is_other_stream(kind) for kind in ("ACC", "EEG-Quality", "EEG+EMG", "signal", "")]
+    [True, True, False, False, False]
     """
-    labels = distinct_labels(labels)
-    return choose_among(labels, reasons_to_skip(labels, types), wanted)
-
-
-def choose_among(
-    labels: Sequence[str], reasons: Sequence[str | None], wanted: Sequence[str] | None
-) -> tuple[list[int], tuple[Skipped, ...]]:
-    """As :func:`choose_channels`, given distinct labels and the reason, if any, to leave each out."""
-    if wanted is None:
-        positions = [position for position, reason in enumerate(reasons) if not reason]
-    else:
-        positions = list(dict.fromkeys(_position(label, labels) for label in wanted))
-        if not positions:
-            raise InputError("The list of channels is empty. Name at least one, or leave --channels out.")
-    chosen = set(positions)
-    skipped = tuple(
-        Skipped(label, reasons[position] or NOT_ASKED_FOR)
-        for position, label in enumerate(labels)
-        if position not in chosen
+    parts = [part.strip() for part in re.split(r"[+/,;&]", kind) if part.strip()]
+    return bool(parts) and all(
+        part.lower() not in _VAGUE_STREAM_TYPES and (_other_type(part) or _OTHER_STREAMS.search(_words(part)))
+        for part in parts
     )
-    if not positions:
-        found = "; ".join(f"{channel.label} is {channel.reason}" for channel in skipped[:12])
-        more = f"; and {len(skipped) - 12} more" if len(skipped) > 12 else ""
-        raise InputError(
-            f"No usable EEG: {found or 'there are no channels'}{more}. "
-            "To use a channel all the same, name it with --channels."
-        )
-    return positions, skipped
 
 
-def _position(wanted: str, labels: Sequence[str]) -> int:
-    for key in (str.strip, str.casefold, canonical):
-        matches = [position for position, label in enumerate(labels) if key(label) == key(wanted)]
-        if len(matches) == 1:
-            return matches[0]
-        if matches:
-            names = " or ".join(repr(labels[position]) for position in matches)
-            raise InputError(f"The channel {wanted!r} could be {names}. Spell out the one you mean.")
-    raise InputError(f"There is no channel {wanted!r}. {suggest(wanted, labels)}")
+def is_eeg_stream(kind: str) -> bool:
+    """Whether a stream's type says that it holds EEG."""
+    return bool(re.search("eeg|ecog|lfp|exg", kind.lower())) and not is_other_stream(kind)
+
+
+def types_of_device(name: str, channels: int) -> Sequence[str]:
+    """The types of a stream's channels, where its name tells the device. Otherwise none."""
+    return _UNICORN[:channels] if channels in (16, 17) and re.search(r"(?i)^UN-\d{4}|unicorn", name) else ()

@@ -1,4 +1,4 @@
-"""Units of voltage, however a file spells them."""
+"""Units of voltage, however a file or a device spells them."""
 
 import re
 
@@ -12,6 +12,7 @@ _PREFIXES = {
 _UNSTATED = re.compile(r"|n/?a|none|unknown|unitless|[-?.]+|a\.?u\.?|arb.*|adc.*|counts?|raw|lsb|bits?|\d+")
 _OTHER_QUANTITY = re.compile(
     r"%|bpm|bool(ean)?|(deg|°) ?[cf]?|celsius|mm ?hg|cm ?h2o|m?bar|k?ohms?|[uμ]s|hz|m?g|m/s.*|l/(s|min)|m?s"
+    r"|percent|milli-?g|dps|(deg(rees?)?|°|rad(ians?)?)(/s(ec)?)?"
 )
 
 

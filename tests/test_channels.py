@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamrec.channel_types import other_signal
+from streamrec.channels import Channel, Overrides, distinct_labels, select
 from streamrec.errors import InputError
-from streamrec.sources.channel_types import choose_channels, distinct_labels, other_signal
 
 EEG = (
     "LFP1|ch3|0|LA1|A1|E12|AF3|EEG Fpz-Cz|T8-P8|T8-P8-1|Fc5.|EXG Channel 0|EXG1|RAW_TP9|ECoG 12|SP1|PG2|"
@@ -19,6 +20,15 @@ OTHER = (
     "Temp rectal|PHOTIC-REF|IBI|Battery|HSI_TP9|CQ_AF3|Delta_TP9|POW.AF3.Theta|POL DC01|POL $A1|-|--0|.|"
     "-#2|GSR1|Not Used|label"
 )
+
+
+def choose_channels(labels, wanted=None, types=None):
+    kinds = types or [None] * len(labels)
+    chosen = select(
+        [Channel(label, 256, "uV", kind) for label, kind in zip(labels, kinds, strict=True)],
+        Overrides(wanted),
+    )
+    return chosen.positions, chosen.skipped
 
 
 def test_electrodes_and_unknown_labels_are_eeg():
