@@ -168,3 +168,41 @@ def test_a_replay_keeps_its_own_indices():
     indices = np.array([5, 6, 7, 900, 901, 10**9])
     blocks = ReplayCounter(FS, 4e5).update(np.zeros((6, 1), "f4"), 4e5 + indices / FS, 0.0)
     assert [(block.index, block.end) for block in blocks] == [(5, 8), (900, 902), (10**9, 10**9 + 1)]
+
+
+def losing(share, size=12, seconds=6):
+    """From the second packet on."""
+    rng = np.random.default_rng(4)
+    return [
+        chunk for at, chunk in enumerate(chunks(seconds, size)) if not at or (at > 1 and rng.random() > share)
+    ]
+
+
+@pytest.mark.parametrize(("size", "share"), [(12, 0.2), (12, 0.5), (12, 0.9), (1, 0.3), (64, 0.3)])
+def test_with_exact_timestamps_every_loss_is_placed_from_the_start(size, share):
+    assert not count(losing(share, size, seconds=2 if size == 1 else 6), arrival=jitter(0, 0.003))[0].any()
+
+
+@pytest.mark.parametrize("every", [2, 5])
+def test_regular_loss_is_not_taken_for_a_slow_rate(every):
+    assert not count([chunk for at, chunk in enumerate(chunks(6, 12)) if at % every != 1])[0].any()
+
+
+@pytest.mark.parametrize("scale_s", [0.002, 0.008])
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.8])
+def test_loss_from_the_start_shows_through_jitter(share, scale_s):
+    sent = losing(share)
+    lost = sent[-1][-1] + 1 - sum(map(len, sent))
+    error, _, _ = count(sent, **stamped_when_pushed(jitter(5, scale_s)))
+    assert abs(error[-1]) <= 0.15 * lost
+
+
+@pytest.mark.parametrize("ratio", [0.5, 1.3, 2.0])
+def test_a_wrong_rate_is_no_loss_where_chunks_are_stamped_when_pushed(ratio):
+    late = jitter(6, 0.002)
+    assert not count(chunks(6, 12), **stamped_when_pushed(lambda chunk: late(chunk) * ratio))[0].any()
+
+
+def test_an_irregular_outlet_gives_a_chunk_one_timestamp_and_its_losses_show():
+    sent = [chunk for at, chunk in enumerate(chunks(6, 12)) if at not in (40, 70, 71)]
+    assert not count(sent, lambda chunk: np.full(len(chunk), on_time(chunk)))[0].any()
