@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.channel_types import other_signal
-from streamrec.channels import Channel, Overrides, distinct_labels, select
+from streamrec import open_recording
+from streamrec.channel_types import is_other_stream, other_signal
+from streamrec.channels import Channel, Overrides, distinct_labels, select, with_known_types
 from streamrec.errors import InputError
 
 EEG = (
@@ -85,3 +86,59 @@ def test_labels_become_distinct_and_stay_so(labels):
     distinct = distinct_labels(labels)
     assert len(set(distinct)) == len(labels)
     assert distinct_labels(distinct) == distinct
+
+
+@pytest.mark.parametrize(
+    ("eeg", "others"),
+    [
+        ("TP9|AF7", "Right AUX|HeadBandOn|HSI_TP9|Battery|OPTICS1"),  # Muse
+        (
+            "AF3|T7",
+            "Timestamp|Counter|Interpolate|HardwareMarker|Markers|RAW_CQ|FUNC_ID|Q0|Q1|Q2|Q3|MAGX",
+        ),  # Emotiv
+        ("EEG 1|EEG 2", "Accelerometer X|Gyroscope Z|Battery Level|Counter|Validation Indicator"),  # Unicorn
+        ("EEG1|EEG2", "ACC1|ACC2|ACC3|GYR1|GYR2|GYR3|BAT|CNT|VALID|DT|TRIG"),
+        ("P7|Pz|A2|ExG 1", "ACC8|ACC9|ACC10|Packet Counter|TRIGGER"),  # Cognionics
+        ("Fp1|Cz", "AUX_1|ACC_X|ACC_Y|ACC_Z|DeviceTrigger|STETriggerIn|SampleCounter"),  # LiveAmp
+        ("Fp1|M1", "AccX|GyroY|QuatW|QuatX"),  # mBrainTrain
+        ("P3|A1", "CM|X1|X2|X3|TRG|Time_Offset|ADC_Status|ADC_Sequence"),  # Wearable Sensing
+        ("A1|B32|EX1", "Sync1|Trig1|AUX1|AIB1"),  # BioSemi
+        ("ACC1|ACC2|ACC3|LA1|X1|X2|X3|Q0|Q1|Q2|Q3|Q4|CM1", "EKG"),  # depth contacts
+    ],
+)
+def test_only_a_headsets_eeg_is_taken_though_it_types_every_channel_so(eeg, others):
+    labels = f"{eeg}|{others}".split("|")
+    assert [labels[at] for at in choose_channels(labels, types=["EEG"] * len(labels))[0]] == eeg.split("|")
+
+
+def test_stream_types_of_other_signals_are_told_from_those_that_may_be_eeg():
+    other = "ACC|Accelerometer|GYRO|GYR|PPG|Markers|Telemetry|Motion|Quality|Contact-Quality|EEG-Quality"
+    other += "|Band-Power|Performance-Metrics|AUX|ECG|EMG|Gaze|NIRS|Audio|FFT|Impedance|BAT|CNT|ACC+GYRO"
+    assert [kind for kind in other.split("|") if not is_other_stream(kind)] == []
+    maybe = "|EEG|eeg|ExG|LFP|iEEG|ECoG|signal|Data|Raw|misc|EEG+ACC"
+    assert list(filter(is_other_stream, maybe.split("|"))) == []
+
+
+def test_unlabelled_channels_get_a_warning_until_the_user_has_spoken():
+    def warned(**overrides):
+        return "--channels" in " ".join(select([Channel("", 250, "uV")] * 3, Overrides(**overrides)).notes)
+
+    assert (warned(), warned(channels=["ch1", "ch2"]), warned(labels=["a", "b", "c"])) == (True, False, False)
+
+
+def test_an_unlabelled_unicorn_is_known_by_its_name():
+    def taken(name):
+        return select(with_known_types(name, [Channel("", 250)] * 17), Overrides()).positions
+
+    assert (taken("UN-2021.05.36"), taken("amplifier")) == ([*range(8)], [*range(17)])
+
+
+def test_labels_name_a_files_channels_with_or_without_its_time_column(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time,a,b,c\n" + "".join(f"{i / 100},1,2,3\n" for i in range(50)))
+    for labels in (["C3", "-", "C4"], ["t", "C3", "ECG", "C4"]):
+        recording = open_recording(path, labels=labels)
+        assert (recording.info.labels, next(recording.blocks()).samples[0].tolist()) == (("C3", "C4"), [1, 3])
+    assert open_recording(path, labels=["T3", "Cz", "T4"], channels=["T8"]).info.labels == ("T4",)
+    for labels, message in ((["C3", "C4"], "2 names for 4 channels"), (["C3", "", "C4"], "empty name")):
+        with pytest.raises(InputError, match=message):
+            open_recording(path, labels=labels)

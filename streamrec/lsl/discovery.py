@@ -14,7 +14,7 @@ import pylsl
 
 from streamrec.channel_types import is_other_stream
 from streamrec.errors import InputError, suggest
-from streamrec.lsl.library import quiet_on_a_terminal
+from streamrec.lsl.library import make_room, quiet_on_a_terminal
 from streamrec.sources.limits import MAX_RATE_HZ, check_shape
 
 PEER_HINT = (
@@ -126,6 +126,7 @@ class Discovery:
     _shared: "weakref.ref[Discovery] | None" = None
 
     def __init__(self) -> None:
+        make_room(0)
         quiet_on_a_terminal()
         self._resolver = pylsl.ContinuousResolver(forget_after=FORGET_S)
         self._began = time.monotonic()

@@ -16,6 +16,7 @@ import pylsl.util
 from streamrec.channels import Channel, Overrides, Selection, select, with_known_types
 from streamrec.errors import InputError
 from streamrec.lsl.discovery import Outlet, text_of
+from streamrec.lsl.library import make_room
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.sources.backlog import Backlog
 from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MIN_RATE_HZ
@@ -25,6 +26,7 @@ REPLAY_VERSION = 1
 REPLAY_ID = "streamrec-replay-"
 SILENT_S = 2.0
 
+_THREAD = "streamrec-lsl"
 _OPEN_S = 2.0
 _PULL_S = 0.1
 _GATHER_S = 0.001
@@ -81,10 +83,16 @@ class Reader:
 
     def start(self) -> None:
         """Open the outlet and read it."""
-        self.running, self.answered, self.opened = True, False, time.monotonic()
+        self.answered, self.opened = False, time.monotonic()
+        try:
+            make_room(1 + sum(thread.name == _THREAD for thread in threading.enumerate()))
+        except InputError as error:
+            self.failure = str(error)
+            return
+        self.running = True
         self._loop = asyncio.get_running_loop()
         self._stop.clear()
-        self._thread = threading.Thread(target=self._run, name="streamrec-lsl", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=_THREAD, daemon=True)
         self._thread.start()
 
     def stop(self) -> None:

@@ -6,7 +6,7 @@ from urllib.parse import unquote
 import pylsl
 
 from streamrec.errors import InputError
-from streamrec.lsl.library import quiet_on_a_terminal
+from streamrec.lsl.library import make_room, quiet_on_a_terminal
 
 
 def outlet_name(uri: str) -> str:
@@ -26,6 +26,7 @@ def new_description(name: str, kind: str, channels: int, fs: float, form: str, s
 
 def new_outlet(info: Any, buffer_s: int) -> Any:
     """A visible outlet. It closes with its last reference."""
+    make_room(1)
     try:
         return pylsl.StreamOutlet(info, max_buffered=buffer_s)
     except RuntimeError:

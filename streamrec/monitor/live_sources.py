@@ -1,6 +1,6 @@
 """Live sources by address."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from streamrec.channels import Overrides
 from streamrec.errors import InputError, suggest
@@ -40,6 +40,14 @@ def open_live(
     if fs is not None and not MIN_RATE_HZ <= fs <= MAX_RATE_HZ:
         raise InputError(f"--fs of a live stream is from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {fs:g}.")
     return _OPENERS[scheme](uri, name, overrides)
+
+
+def check_room(uris: Iterable[str]) -> None:
+    """Refuse more LSL addresses than this process can hold open."""
+    if count := sum(scheme_of(uri) == "lsl" for uri in uris):
+        from streamrec.lsl.library import make_room
+
+        make_room(count)
 
 
 def _open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:

@@ -12,6 +12,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, TextIO, cast
 
 from streamrec.runtime.event_loop import new_loop
+from streamrec.runtime.open_files import raise_file_limit
 from streamrec.runtime.pipe import Pipe
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def unattended() -> Iterator[None]:
     """
     # Imports make many objects and little garbage. Collecting seldom saves a tenth of the start-up.
     gc.set_threshold(200_000)
+    raise_file_limit()
     log_pipe = Pipe(sys.stderr)
     with _handling_signals(lambda number, frame: os._exit(0)), redirect_stderr(cast(TextIO, log_pipe)):
         try:

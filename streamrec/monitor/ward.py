@@ -11,7 +11,7 @@ from streamrec.channels import Overrides, left_out
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, StreamSettings, load_config
 from streamrec.errors import InputError
-from streamrec.monitor.live_sources import is_live, open_live
+from streamrec.monitor.live_sources import check_room, is_live, open_live
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.text import printable, user_path
@@ -58,6 +58,7 @@ def open_ward(
         )
     if len(entries) > MAX_STREAMS:
         raise InputError(f"One monitor takes {MAX_STREAMS} streams, not {len(entries)}. Start several.")
+    check_room(entry.source for entry in entries)
     common = Overrides(channels, fs, unit, labels)
     beds = [
         Bed(_open(entry, _overrides(entry, common), speed), load(entry.config or config)) for entry in entries

@@ -70,7 +70,7 @@ def run_in_processes(
                         worker.pipe.send(task)
             busy = {worker.pipe: worker for worker in workers if worker.position >= 0}
             for pipe in wait(list(busy)):
-                worker = busy[cast(Connection, pipe)]
+                worker = busy[cast(Any, pipe)]
                 try:
                     finished, value = worker.pipe.recv()
                 except (EOFError, OSError):

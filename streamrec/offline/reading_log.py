@@ -5,7 +5,7 @@ import pickle
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import BinaryIO, overload
+from typing import IO, overload
 
 from streamrec.reading import Reading
 
@@ -13,7 +13,7 @@ from streamrec.reading import Reading
 class ReadingLog(Sequence[Reading]):
     """A list of readings, without their ``pairs``, in a scratch file that only this object writes."""
 
-    def __init__(self, scratch: BinaryIO) -> None:
+    def __init__(self, scratch: IO[bytes]) -> None:
         self._file = scratch
         self._offsets = array("q")
 

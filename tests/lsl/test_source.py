@@ -265,3 +265,60 @@ async def test_nothing_is_called_absent_before_the_network_has_had_time_to_answe
 def test_an_address_survives_being_printed():
     query = Query({"name": "a?b/c %20 µ", "source_id": "x&y=z+1"})
     assert parse_query(str(query)) == query
+
+
+async def test_only_an_outlet_that_can_be_eeg_is_taken_unless_its_type_is_asked_for(discovery):
+    async def taken_alone(kind, query=""):
+        async with device(name := unique(), kind=kind), taking(open_live(f"lsl://{name}{query}")) as taken:
+            await until(lambda: taken.blocks or any("not EEG" in loss for loss in taken.losses))
+        return bool(taken.blocks)
+
+    async def beside_silent_eeg(kind):
+        async with device(name := unique(), tag=1, sending=False) as eeg, device(name, kind=kind, tag=2):
+            await visible(discovery, name, 2)
+            async with taking(source := open_live(f"lsl://{name}")) as taken:
+                await until(lambda: taken.blocks or "sends no samples" in source.problem)
+                eeg.sending = True
+                await until(lambda: taken.blocks)
+        return tags(taken)
+
+    assert await asyncio.gather(
+        *map(taken_alone, ["PPG", "", "signal"]),
+        taken_alone("ACC", "?type=acc"),
+        *map(beside_silent_eeg, ["ACC", "of its own"]),
+    ) == [False, True, True, True, [1], [1]]
+
+
+async def test_the_users_rate_and_labels_apply_and_a_unit_leaves_a_channel_out():
+    async def check(declared):
+        info = pylsl.StreamInfo(name := unique(), "EEG", 3, declared, "float32", "")
+        info.set_channel_units(["uV", "uV", "g"])
+        outlet = pylsl.StreamOutlet(info)
+        async with taking(open_live(f"lsl://{name}", fs=FS, labels=["C3", "C4", "C5"])) as taken:
+            await until(lambda: outlet.push_sample([1, 2, 3]) or taken.blocks)
+        assert (taken.infos[0].fs, taken.infos[0].labels) == (FS, ("C3", "C4"))
+
+    await asyncio.gather(check(pylsl.IRREGULAR_RATE), check(500))
+
+
+def test_a_listed_address_means_the_same_outlet_after_a_restart():
+    def outlets(run):
+        shapes = [("EEG", "a", 4), ("PPG", "a", 3), ("EEG", "b", 4), ("PPG", "b", 3), ("EEG", "b", 3)]
+        return [
+            Outlet("Muse", kind, serial, "host", f"{run}-{at}", FS, channels, True, None)
+            for at, (kind, serial, channels) in enumerate(shapes)
+        ]
+
+    for before, after in zip(outlets(1), outlets(2), strict=True):
+        assert list(filter(parse_query(before.address_among(outlets(1))).matches, outlets(2))) == [after]
+
+
+async def test_the_reason_for_refusing_twins_stands_while_they_are_tried_again(discovery):
+    async with device(name := unique(), source_id="left"), device(name, source_id="right"):
+        await visible(discovery, name, 2)
+        async with taking(source := open_live(f"lsl://{name}")) as taken:
+            await until(lambda: taken.losses)
+            problems = set()
+            await until(lambda: problems.add(source.problem) or len(taken.losses) > 3)
+    assert problems == {taken.losses[0]}
+    assert "source_id=right" in taken.losses[0]

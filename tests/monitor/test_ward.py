@@ -63,6 +63,8 @@ def test_sources_of_one_name_are_told_apart():
         (["sim://demo", "sim://demo"], "", {}, "twice"),
         ([], '[[streams]]\nsource = "lsl://a"\nname = "x"\n' * 2, {}, "Two streams are named 'x'"),
         (["lsl://a"], "", {"speed": 2}, "apply to files"),
+        (["lsl://a"], "", {"fs": 1e6}, "from 1 to 100000 Hz"),
+        ([], '[[streams]]\nsource = "lsl://a"\nunit = "g"', {}, "streams]], unit must be"),
         (["sim://demo"], "", {"speed": 0}, "positive"),
         (["sim://demo"], "[conditioning]\nmin_fs_hz = 1000", {}, "demo: .*256"),
     ],
@@ -70,3 +72,13 @@ def test_sources_of_one_name_are_told_apart():
 def test_a_ward_that_cannot_work_is_refused_before_it_starts(tmp_path, sources, text, options, message):
     with pytest.raises(InputError, match=message):
         open_ward(sources, ward_file(tmp_path, text) if text else "scalp", **options)
+
+
+def test_a_streams_own_rate_unit_and_labels_come_before_the_options(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b\n" + "1,2\n3,5\n" * 20)
+    entry = f"[[streams]]\nsource = '{tmp_path / 'a.csv'}'\n"
+    config = ward_file(
+        tmp_path, f"{entry}name = 'own'\nfs = 200\nunit = 'mV'\nlabels = ['C3', 'C4']\n{entry}"
+    )
+    infos = [bed.source.recording.info for bed in open_ward([], config, fs=250, labels=["O1", "O2"])]
+    assert [(i.fs, i.unit, i.labels) for i in infos] == [(200, "uV", ("C3", "C4")), (250, None, ("O1", "O2"))]

@@ -232,3 +232,8 @@ def test_a_full_backlog_drops_the_oldest_blocks_counted_and_keeps_their_descript
     first, *blocks = iter(backlog.take, None)
     assert (first, [block.index for block in blocks]) == (info, [70, 80, 90])
     assert counters == {"dropped_blocks": 7, "dropped_samples": 70}
+
+
+def test_the_users_rate_unit_and_labels_replace_the_senders():
+    (info, block), _, _ = feed_of(description(), json_block(0), fs=500, unit="mV", labels=["-", "O1"])
+    assert (info.fs, info.labels, block.samples.tolist()) == (500, ("O1",), [[2000]])
