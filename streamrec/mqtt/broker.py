@@ -25,7 +25,7 @@ _LOGIN_REFUSALS = (134, 135)  # Bad user name or password, and not authorised, a
 
 # paho logs every packet, and aiomqtt every late answer. What matters is raised.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL + 1)
-_turns: WeakValueDictionary[tuple[int, str], asyncio.Lock] = WeakValueDictionary()
+_turns: WeakValueDictionary[tuple[int, str, bool], asyncio.Lock] = WeakValueDictionary()
 
 
 class BrokerError(SourceLostError):
@@ -34,6 +34,10 @@ class BrokerError(SourceLostError):
 
 class AccessError(BrokerError):
     """The broker is there, but a password, a certificate or its access list stands in the way."""
+
+
+class RefusedError(BrokerError):
+    """The broker has answered that it does not take a message. Only MQTT 5 can say so."""
 
 
 def new_client_id() -> str:
@@ -48,10 +52,28 @@ class Connection:
         self._address = address
         self._client = client
         self._lost = asyncio.create_task(self._watch())
+        self._refusal = ""
+        tell_aiomqtt: Any = client._client.on_publish
+
+        # aiomqtt takes every acknowledgement for a success.
+        def on_publish(paho: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
+            if reason.is_failure:
+                self._refusal = str(reason)
+            tell_aiomqtt(paho, data, mid, reason, properties)
+
+        client._client.on_publish = on_publish
+
+    @property
+    def lost(self) -> bool:
+        """Whether the connection has ended."""
+        return self._lost.done()
 
     async def publish(self, topic: str, payload: bytes | str, *, qos: int = 1, retain: bool = False) -> None:
         """Send a message. At QoS 1, wait until the broker has it."""
         await self.unless_lost(self._client.publish(topic, payload, qos, retain))
+        if refusal := self._refusal:
+            self._refusal = ""
+            raise RefusedError(f"The broker refuses a message on {topic}: {refusal}.")
 
     async def subscribe(self, filters: Iterable[tuple[str, int]]) -> None:
         """Subscribe to each topic filter at its QoS."""
@@ -102,6 +124,8 @@ async def connected(
     client_id: str | None = None,
     will: aiomqtt.Will | None = None,
     lasting: bool = False,
+    version_5: bool = False,
+    aside: bool = False,
 ) -> AsyncIterator[Connection]:
     """Connect for the length of the block.
 
@@ -111,6 +135,8 @@ async def connected(
         client_id: By default, a new one.
         will: What the broker publishes if the block does not end by itself or by cancellation.
         lasting: Whether the broker keeps messages for ``client_id`` until each is acknowledged.
+        version_5: Whether to speak MQTT 5, not 3.1.1. Such a session is never lasting.
+        aside: Whether the connection matters less, so that no other may have to wait for it.
     """
 
     class Handover(asyncio.Queue[aiomqtt.Message]):
@@ -129,7 +155,8 @@ async def connected(
         password=address.password,
         tls_context=address.tls,
         identifier=client_id or new_client_id(),
-        clean_session=not lasting,
+        protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+        clean_session=None if version_5 else not lasting,
         will=will,
         keepalive=_KEEPALIVE_S,
         timeout=_ANSWER_S,
@@ -139,7 +166,7 @@ async def connected(
     )
     client._client.manual_ack_set(lasting)
     try:
-        await _enter(address, client)
+        await _enter(address, client, aside)
         connection = Connection(address, client)
         try:
             yield connection
@@ -154,10 +181,10 @@ async def connected(
         await _release(client)
 
 
-async def _enter(address: BrokerAddress, client: aiomqtt.Client) -> None:
+async def _enter(address: BrokerAddress, client: aiomqtt.Client, aside: bool) -> None:
     # Connecting holds one of the loop's few threads. Taking turns keeps a ward's worth of streams on
     # an unreachable broker from holding them all.
-    turn = _turns.setdefault((id(asyncio.get_running_loop()), address.broker), asyncio.Lock())
+    turn = _turns.setdefault((id(asyncio.get_running_loop()), address.broker, aside), asyncio.Lock())
     async with turn:
         try:
             async with asyncio.timeout(_CONNECT_S):

@@ -14,9 +14,9 @@ from streamrec.alert import Alert
 from streamrec.errors import InputError
 from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import AccessError, BrokerError, Connection, connected
+from streamrec.mqtt.heartbeat import STATUS_LEVEL
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, resembles_block
 from streamrec.mqtt.seen import SeenAlerts
-from streamrec.mqtt.sink import STATUS_LEVEL
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.sinks.sink import Sink
 from streamrec.status import STATUS_SCHEMA, MonitorStatus

@@ -54,7 +54,7 @@ async def cancel(tasks: Iterable[asyncio.Task[Any]], timeout_s: float = 3.0) -> 
             _, pending = await asyncio.wait(pending, timeout=timeout_s / 2)
 
 
-async def wait_for(event: asyncio.Event, timeout_s: float) -> bool:
+async def wait_for(event: asyncio.Event, timeout_s: float | None) -> bool:
     """Whether ``event`` is set within ``timeout_s``."""
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):

@@ -3,10 +3,10 @@
 import asyncio
 import logging
 from abc import ABC, abstractmethod
-from contextlib import suppress
 
 from streamrec.alert import Alert
 from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.waits import wait_for
 from streamrec.sinks.outbox import Outbox
 from streamrec.sinks.sink import Sink
 
@@ -18,7 +18,15 @@ _CLOSE_S = 3.0
 
 
 class UndeliveredError(Exception):
-    """The destination is out of reach for now. The message holds no secret."""
+    """The destination is out of reach for now. The message holds no secret.
+
+    Attributes:
+        wait_s: How long the destination has asked to be left alone.
+    """
+
+    def __init__(self, message: str, wait_s: float = 0.0) -> None:
+        super().__init__(message)
+        self.wait_s = wait_s
 
 
 class DurableSink(Sink, ABC):
@@ -80,29 +88,25 @@ class DurableSink(Sink, ABC):
 
     async def _keep_delivering(self) -> None:
         while True:
-            last_try = self._closing.is_set()
+            last_try, asked_s = self._closing.is_set(), 0.0
             try:
                 await self._deliver()
                 return
             except UndeliveredError as error:
-                self._outage = str(error)
+                self._outage, asked_s = str(error), error.wait_s
             except Exception as error:
                 # Its text is left out, since it may quote the address.
                 self._outage = f"Delivery failed with {type(error).__name__}."
             self._log.warning("outage", "%s: %s Alerts wait in the outbox.", self.name, self._outage)
             self._report()
             await self._outbox.checkpoint()
-            if last_try:
+            if last_try or (asked_s and await wait_for(self._closing, asked_s)):
                 return
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._retry_s):
-                    await self._closing.wait()
+            await wait_for(self._closing, max(0.0, self._retry_s - asked_s))
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
 
     async def _wait_for_news(self, timeout_s: float | None) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
-                await self._news.wait()
+        await wait_for(self._news, timeout_s)
 
     def _reached(self) -> None:
         if self._outage:

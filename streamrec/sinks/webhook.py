@@ -11,6 +11,8 @@ import threading
 import urllib.request
 from concurrent.futures import Future
 from contextlib import suppress
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from urllib.parse import quote, unquote, urlsplit
 
 from streamrec.errors import InputError
@@ -28,7 +30,11 @@ _BUSY = (408, 425, 429, 502, 503, 504)
 _SERVER_ERROR_PATIENCE_S = 300.0
 _FIRST_ROUND_S = 30.0
 _LAST_ROUND_S = 900.0
+# A seizure alert must not wait for hours on a receiver's word.
+_LONGEST_RETRY_AFTER_S = 300.0
 _URL_CHARACTERS = "%/:?=&@+,;$!*'()[]"
+
+_Answer = tuple[int, http.client.HTTPMessage]
 
 
 class WebhookSink(DurableSink):
@@ -70,14 +76,17 @@ class WebhookSink(DurableSink):
                 await self._wait_for_news(self._round_due - clock.now())
 
     async def _offer(self, row: Row) -> None:
-        code = await self._post(row)
+        code, headers = await self._post(row)
+        wait_s = _retry_after_s(headers)
         if 200 <= code < 300:
             self._refused.pop(row.number, None)
             await self._outbox.remove([row.number])
         elif code in _BUSY or (code >= 500 and self._worth_waiting_for(row)):
-            raise UndeliveredError(f"The receiver answers {_status(code)}.")
+            asked = f", and is left alone for {wait_s:.0f} s" if wait_s else ""
+            raise UndeliveredError(f"The receiver answers {_status(code)}{asked}.", wait_s)
         else:
             self._refused[row.number] = code
+            self._round_s = max(self._round_s, wait_s)
             self._log.warning(
                 "refused",
                 "%s refused the alert %s with %s. %s",
@@ -101,8 +110,8 @@ class WebhookSink(DurableSink):
         self._failing_since = {row.number: self._failing_since.get(row.number, clock.now())}
         return clock.now() - self._failing_since[row.number] < _SERVER_ERROR_PATIENCE_S
 
-    async def _post(self, row: Row) -> int:
-        answer: Future[int] = Future()
+    async def _post(self, row: Row) -> _Answer:
+        answer: Future[_Answer] = Future()
         answer.set_running_or_notify_cancel()
         # A daemon, so that a receiver that never answers cannot keep the process from ending.
         threading.Thread(target=self._send, args=(row, answer), name="streamrec-webhook", daemon=True).start()
@@ -112,17 +121,38 @@ class WebhookSink(DurableSink):
         except (OSError, http.client.HTTPException) as error:
             raise UndeliveredError(f"The receiver is out of reach: {_reason(error)}.") from None
 
-    def _send(self, row: Row, answer: Future[int]) -> None:
+    def _send(self, row: Row, answer: Future[_Answer]) -> None:
         try:
             self._opener = self._opener or _opener(self._url)
             headers = {**self._headers, "Idempotency-Key": quote(row.id)}
             request = urllib.request.Request(self._url, row.body.encode(), headers)
             with self._opener.open(request, timeout=_ANSWER_S) as response:
-                code = response.status
+                result = response.status, response.headers
         except Exception as error:
             answer.set_exception(error)
         else:
-            answer.set_result(code)
+            answer.set_result(result)
+
+
+def _retry_after_s(headers: http.client.HTTPMessage) -> float:
+    """The wait that ``Retry-After`` asks for, as seconds or as a date. 0 where it is absent or unreadable."""
+    asked = str(headers.get("Retry-After", "")).strip()
+    if re.fullmatch(r"[0-9]+(\.[0-9]+)?", asked):
+        wait_s = float(asked)
+    elif due := _http_date(asked):
+        # A date is by the receiver's clock, which may differ from ours.
+        wait_s = due - (_http_date(str(headers.get("Date", ""))) or clock.unix_time())
+    else:
+        return 0.0
+    return min(max(wait_s, 0.0), _LONGEST_RETRY_AFTER_S)
+
+
+def _http_date(text: str) -> float | None:
+    try:
+        date = parsedate_to_datetime(text)
+        return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
 
 
 def _opener(url: str) -> urllib.request.OpenerDirector:

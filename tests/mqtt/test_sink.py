@@ -3,7 +3,7 @@
 import asyncio
 import json
 import signal
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, suppress
 
 import pytest
 from hypothesis import given
@@ -135,6 +135,93 @@ async def test_the_last_will_tells_that_a_monitor_died(broker, subscriber, tmp_p
         await until(lambda: not kept.statuses["m"].online)
     assert [stream.name for stream in kept.statuses["m"].streams] == ["bed1"]
     assert "Lost monitor m: it died" in caplog.text
+
+
+def large_status():
+    streams = [StreamStatus(name=f"bed{n}", state="normal", detail="words " * 50) for n in range(8)]
+    return MonitorStatus(monitor="m", streams=streams)
+
+
+@pytest.mark.parametrize(
+    ("setting", "streams", "detailed", "told"),
+    [
+        ("retain_available false", 8, True, "Allow retained messages"),
+        ("max_packet_size 1500", 8, False, "too large"),
+        ("message_size_limit 1500", 8, False, "too large"),
+        ("message_size_limit 500", 0, False, "too large"),
+    ],
+)
+async def test_a_refused_status_holds_up_no_alert_and_goes_out_as_the_broker_takes_it(
+    tmp_path, subscriber, caplog, setting, streams, detailed, told
+):
+    brokers.require_mosquitto()
+    with brokers.Mosquitto(tmp_path, setting) as broker:
+        async with subscriber(uri := broker.uri("ward")) as kept:
+            async with opened(open_sink(uri, monitor="m")) as sink:
+                await sink.status(large_status())
+                await sink.alert(an_alert(1))
+                await until(lambda: told in caplog.text and kept.statuses and kept.statuses["m"].online)
+                await sink.alert(an_alert(2))
+                await until(lambda: times(kept) == [1, 2])
+                heard = kept.statuses["m"].streams
+                assert [bool(stream.detail) for stream in heard] == [detailed] * streams
+                assert ("too large" in sink.problem) == (not detailed)
+            await until(lambda: not kept.statuses["m"].online)
+    assert "Alerts wait in the outbox" not in caplog.text
+
+
+async def test_a_status_that_the_access_list_forbids_is_reported(tmp_path, subscriber):
+    brokers.require_mosquitto()
+    (tmp_path / "acl").write_text("topic readwrite ward\ntopic read ward/#\n")
+    with brokers.Mosquitto(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker:
+        async with subscriber(uri := broker.uri("ward")) as kept, opened(open_sink(uri, monitor="m")) as sink:
+            await sink.status(status("m"))
+            await sink.alert(an_alert(1))
+            await until(lambda: kept.alerts and "write to ward/status/m" in sink.problem)
+    assert not kept.statuses
+
+
+async def test_a_broker_that_retains_nothing_still_tells_of_a_crash(tmp_path, subscriber, caplog):
+    brokers.require_mosquitto()
+    with brokers.Mosquitto(tmp_path, "retain_available false") as broker:
+        async with subscriber(uri := broker.uri("ward")) as kept, opened(open_sink(uri, monitor="m")) as sink:
+            await sink.status(status("m"))
+            await until(lambda: "Allow retained" in caplog.text)
+            await sink.status(large_status())
+            await until(lambda: kept.statuses and len(kept.statuses["m"].streams) == 8)
+            # A client that takes over the id ends the connection without a goodbye, as a crash does.
+            async with client(broker, client_id=sink._heartbeat._client_id):
+                await until(lambda: "Lost monitor m: it died" in caplog.text)
+
+
+async def test_a_broker_of_mqtt_3_that_hangs_up_on_a_will_or_a_retained_message(subscriber, caplog):
+    async def forward(reader, writer, refuses=lambda data: False):
+        with closing(writer), suppress(OSError):
+            while (data := await reader.read(65536)) and not refuses(data):
+                writer.write(data)
+
+    def refuses(data):
+        if data[0] == 0x10:  # CONNECT: the level, then the flags, follow the protocol's name.
+            level, flags = data.partition(b"MQTT")[2][:2]
+            return level == 5 or flags & 0x04
+        return data[0] & 0xF1 == 0x31
+
+    async def relay(reader, writer):
+        back, onward = await asyncio.open_connection("127.0.0.1", broker.port)
+        await asyncio.gather(forward(reader, onward, refuses), forward(back, writer))
+
+    with brokers.Amqtt() as broker:
+        async with (
+            await asyncio.start_server(relay, "127.0.0.1", port := brokers.free_port()),
+            subscriber(broker.uri("ward")) as kept,
+            opened(open_sink(f"mqtt://127.0.0.1:{port}/ward", monitor="m")) as sink,
+        ):
+            await sink.status(status("m"))
+            await sink.alert(an_alert(1))
+            await until(lambda: kept.alerts and kept.statuses and "refuses the last will" in sink.problem)
+    await asyncio.sleep(0.05)
+    assert kept.statuses["m"].streams[0].name == "bed1"
+    assert "Alerts wait in the outbox" not in caplog.text
 
 
 async def test_monitors_appear_together_and_one_whose_heartbeat_stops_is_reported(

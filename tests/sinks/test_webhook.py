@@ -1,5 +1,6 @@
 """The webhook sink against a real HTTP server on loopback."""
 
+import asyncio
 import base64
 import json
 import ssl
@@ -18,7 +19,7 @@ from tests.live import an_alert, opened, until
 
 
 @contextmanager
-def receiver(answer=lambda t: 204, *, port=0, tls=None):
+def receiver(answer=lambda t: 204, *, port=0, tls=None, headers=()):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             alert = json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or '{"t": null}')
@@ -26,8 +27,9 @@ def receiver(answer=lambda t: 204, *, port=0, tls=None):
             server.requests.append((self.path, self.headers, alert))
             if code == 204:
                 server.taken.append(alert["t"])
-            self.send_response(code, f"about {self.path}")
-            self.send_header("Location", "/elsewhere")
+            self.send_response_only(code, f"about {self.path}")
+            for name, value in {"Location": "/elsewhere", **dict(headers)}.items():
+                self.send_header(name, value)
             self.end_headers()
 
         do_GET = do_POST
@@ -82,6 +84,44 @@ async def test_a_refused_alert_blocks_no_other_and_is_offered_again(code, simula
             await until(lambda: server.taken == [1, 3, 2] and not sink.problem)
     assert {path for path, _, _ in server.requests} == {"/hook"}
     assert f"refused the alert {an_alert(2).id}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("code", "asked", "wait_s"),
+    [
+        (429, "20", 20),
+        (503, "Wed, 21 Oct 2015 07:28:40 GMT", 40),
+        (503, "Wed Oct 21 07:28:40 2015", 40),
+        (403, "90", 90),
+        (429, "9" * 400, 300),
+        (429, "Wed, 21 Oct 2015 07:00:00 GMT", 0.1),
+        (429, "-5", 0.1),
+        (429, "soon", 0.1),
+    ],
+    ids=["seconds", "date", "asctime", "refusal", "bounded", "past", "negative", "unreadable"],
+)
+async def test_retry_after_is_heeded(simulated_time, code, asked, wait_s):
+    times = []
+
+    def answer(t):
+        times.append(simulated_time.now)
+        return code if len(times) == 1 else 204
+
+    with receiver(answer, headers={"Retry-After": asked, "Date": "Wed, 21 Oct 2015 07:28:00 GMT"}) as server:
+        async with opened(open_sink(server.url, monitor="m")) as sink:
+            await send(sink, 1)
+            await asyncio.sleep(400)
+    assert (server.taken, times[1] - times[0]) == ([1], pytest.approx(wait_s))
+
+
+async def test_neither_a_new_alert_nor_the_end_cuts_retry_after_short(simulated_time):
+    with receiver(lambda t: 429, headers={"Retry-After": "60"}) as server:
+        async with opened(open_sink(server.url, monitor="m")) as sink:
+            for t in (1, 2):
+                await send(sink, t)
+                await asyncio.sleep(10)
+            assert "left alone for 60 s" in sink.problem
+    assert len(server.requests) == 1
 
 
 async def test_a_receiver_that_hangs_holds_up_neither_alerts_nor_the_end(monkeypatch, caplog):
