@@ -10,13 +10,17 @@ State = Literal["warming_up", "normal", "preictal", "ictal", "bad_signal", "no_s
 
 
 class StreamStatus(BaseModel):
-    """One stream. ``fs`` is None until its source has described it."""
+    """One stream. ``fs`` is None until its source has described it.
+
+    ``impaired`` is true while its link or the monitor's load keeps it from being watched, in any state.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     name: str
     state: State
     detail: str = ""
+    impaired: bool = False
     t: float = 0.0
     lag_s: float = 0.0
     fs: float | None = None

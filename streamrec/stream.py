@@ -18,6 +18,7 @@ class StreamInfo:
         unit: The unit of the samples, ``"uV"`` wherever it could be converted, None where unknown.
         device: Tells one sender from another of the same name. Empty where there is nothing to tell by.
         start_time: UTC of sample index 0, where known.
+        replay: Whether the sender says that it plays a recording, which may come at any speed.
     """
 
     name: str
@@ -26,6 +27,7 @@ class StreamInfo:
     unit: str | None = None
     device: str = ""
     start_time: datetime | None = None
+    replay: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from streamrec.detection.settings import Config
 from streamrec.errors import InputError
 from streamrec.monitor.backlog import QueuedBlock, Session
 from streamrec.monitor.open_episodes import OpenEpisodes
+from streamrec.monitor.restarts import Restarts
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
 from streamrec.runtime.waits import reason_for
@@ -36,6 +37,7 @@ class Verdict:
     readings: tuple[Reading, ...] = ()
     alerts: tuple[Alert, ...] = ()
     has_evidence: bool = False
+    has_watched: bool = False
 
 
 class DetectorRunner:
@@ -45,6 +47,7 @@ class DetectorRunner:
 
     Attributes:
         verdict: The latest.
+        restarts: Whether new baselines keep the stream from being watched.
         t: Stream seconds after the last sample that was taken.
         due_t: Samples before this stream time complete no step, so they can wait.
     """
@@ -63,6 +66,7 @@ class DetectorRunner:
         self._detector: Detector | None = None
         self._retry_t = self.t = self.due_t = 0.0
         self.verdict = Verdict()
+        self.restarts = Restarts()
 
     async def update(self, run: list[QueuedBlock]) -> Block:
         """Take consecutive blocks, and return them as one."""
@@ -74,6 +78,8 @@ class DetectorRunner:
             self._episodes.interrupt_detected(start_t, session.reason)
             self._episodes.end("signal_bad", t=start_t, message=session.reason, interrupted=True)
             self._session, self._detector, self._retry_t, self.due_t = session, None, 0.0, 0.0
+            self.verdict = Verdict()
+            self.restarts.restarted(start_t)
         if start_t >= self._retry_t:
             outcome = await self._pool.run(
                 partial(self._detect, session, block), urgent=self.verdict.has_evidence
@@ -83,6 +89,8 @@ class DetectorRunner:
             else:
                 self._fail(outcome, block.end / session.info.fs)
         self.t = block.end / session.info.fs
+        self.restarts.analysed(start_t, self.t, watched=self.verdict.has_watched)
+        self._episodes.follow(self.restarts)
         return block
 
     def _detect(self, session: Session, block: Block) -> Verdict | BaseException:
@@ -101,6 +109,7 @@ class DetectorRunner:
                 detector.readings,
                 alerts,
                 detector.has_evidence,
+                detector.has_watched,
             )
         except BaseException as error:  # A panic in river's compiled code is no Exception.
             return error

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from streamrec.alert import Alert, Evidence, Kind, iso_time
@@ -12,16 +13,41 @@ _CALM_LAG_S = 1.0
 _CALM_FOR_S = 3.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Notice:
+    """What the start or the end of an episode says."""
+
+    t: float
+    message: str
+    onset: float = 0.0
+    evidence: tuple[Evidence, ...] = ()
+    interrupted: bool = False
+
+
+class Condition:
+    """Something that can go wrong and right again. It raises no alert itself, so many subjects can follow it.
+
+    Attributes:
+        fault: What began the trouble, while it lasts.
+        recovery: What ended it, afterwards.
+    """
+
+    def __init__(self, kind: Kind) -> None:
+        self.kind = kind
+        self.fault: Notice | None = None
+        self.recovery = Notice(t=0.0, message="")
+
+
 class OpenEpisodes:
     """Passes one stream's alerts on, and knows which episodes are open, whoever opened them.
 
-    The monitor's own are known by their kind: at most one of each is open.
+    Of the monitor's own, at most one is open for each kind and one for each condition.
     """
 
     def __init__(self, stream: str, emit: Callable[[Alert], None]) -> None:
         self._stream, self._emit = stream, emit
         self._detected: dict[str, Alert] = {}
-        self._own: dict[Kind, Alert] = {}
+        self._own: dict[Kind | Condition, Alert] = {}
 
     def pass_on(self, alerts: Iterable[Alert]) -> None:
         """Emit what the detector decided."""
@@ -36,19 +62,37 @@ class OpenEpisodes:
         """The start of the monitor's own open episode of ``kind``."""
         return self._own.get(kind)
 
-    def begin(self, kind: Kind, *, t: float, onset: float, message: str, **details: Any) -> None:
-        """Open an episode, unless one of ``kind`` is open."""
-        if kind not in self._own:
+    @property
+    def any_own(self) -> bool:
+        """Whether the monitor has an episode of its own open."""
+        return bool(self._own)
+
+    def follow(self, condition: Condition) -> None:
+        """Open or close the episode of ``condition``, as it now stands."""
+        if fault := condition.fault:
+            self.begin(
+                condition, t=fault.t, onset=fault.onset, message=fault.message, evidence=fault.evidence
+            )
+        elif condition in self._own:
+            end = condition.recovery
+            self.end(
+                condition, t=end.t, message=end.message, evidence=end.evidence, interrupted=end.interrupted
+            )
+
+    def begin(self, cause: Kind | Condition, *, t: float, onset: float, message: str, **details: Any) -> None:
+        """Open an episode, unless ``cause`` has one open."""
+        if cause not in self._own:
+            kind = cause.kind if isinstance(cause, Condition) else cause
             details.update(message=message, time=iso_time(clock.unix_time()))
             run = uuid.uuid4().hex
-            self._own[kind] = Alert.start(
+            self._own[cause] = Alert.start(
                 run=run, stream=self._stream, kind=kind, t=t, onset=onset, **details
             )
-            self._emit(self._own[kind])
+            self._emit(self._own[cause])
 
-    def end(self, kind: Kind, *, t: float, message: str, **details: Any) -> None:
-        """Close the episode of ``kind``, if one is open."""
-        if start := self._own.pop(kind, None):
+    def end(self, cause: Kind | Condition, *, t: float, message: str, **details: Any) -> None:
+        """Close the episode of ``cause``, if one is open."""
+        if start := self._own.pop(cause, None):
             self._close(start, t, message, **details)
 
     def interrupt_detected(self, t: float, reason: str, *, at: float | None = None) -> None:
@@ -59,8 +103,8 @@ class OpenEpisodes:
 
     def interrupt_own(self, t: float, reason: str) -> None:
         """Close the monitor's own episodes."""
-        for kind in list(self._own):
-            self.end(kind, t=t, message=reason, interrupted=True)
+        for cause in list(self._own):
+            self.end(cause, t=t, message=reason, interrupted=True)
 
     def _close(self, start: Alert, t: float, message: str, at: float | None = None, **details: Any) -> None:
         stamp = iso_time(clock.unix_time() if at is None else at)

@@ -7,8 +7,11 @@ from collections.abc import Callable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC
+from math import isfinite
 
 from streamrec.monitor.backlog import QueuedBlock, Session
+from streamrec.monitor.outages import Outages
+from streamrec.monitor.pace import Pace
 from streamrec.monitor.sequencer import Sequencer
 from streamrec.monitor.stream_clock import StreamClock
 from streamrec.runtime import clock
@@ -40,7 +43,7 @@ class StreamReader:
 
     Attributes:
         session: The stretch that the next block belongs to; None until the source has described itself.
-        heard_at: When the last usable samples came; None before the first.
+        outages, pace: What is wrong with the link. They are up to date when ``take`` is called.
         room: Cleared by the taker to pause a source that can wait.
     """
 
@@ -49,7 +52,7 @@ class StreamReader:
         self.is_recording = isinstance(source, Playback)
         self.session: Session | None = None
         self.clock = StreamClock()
-        self.heard_at: float | None = None
+        self.outages, self.pace = Outages(clock.now()), Pace()
         self._problem = ""
         self.room = asyncio.Event()
         self.room.set()
@@ -63,9 +66,19 @@ class StreamReader:
         return self._sequencer.t if self._sequencer else 0.0
 
     @property
+    def heard_at(self) -> float | None:
+        """When the last usable samples came; None before the first."""
+        return self.outages.heard_at
+
+    @property
     def problem(self) -> str:
         """Why no samples come, where that is known."""
         return self._source.problem or self._problem
+
+    def tick(self, now: float) -> None:
+        """Hold the link against the clock. A recording may take its time to open."""
+        if self.heard_at or not self.is_recording:
+            self.outages.tick(now, received_at=self._source.received_at, problem=self.problem)
 
     def doubt(self, now: float) -> str:
         """Why the samples that come may not all be one device's; empty where nothing says so."""
@@ -124,11 +137,13 @@ class StreamReader:
                 return
         else:
             self.session = Session(info)
+            self.pace.restart(info.fs)
         self._sequencer = Sequencer(info.fs, self._counters, after=self._sequencer, trusted=self.is_recording)
 
     def _renew(self, info: StreamInfo, reason: str) -> None:
         self._counters["new_baselines"] += self.heard_at is not None
         self.session = Session(info, reason)
+        self.pace.restart(info.fs)
 
     def _place(self, block: Block) -> None:
         if not (self.session and self._sequencer) or block.samples.shape[1:] != (
@@ -150,7 +165,19 @@ class StreamReader:
             away_s = arrived - (self.heard_at or arrived)
             if placed.restart and away_s >= (_SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):
                 self._renew(info, "The sender started anew, and may be a different one.")
-            stamp = None if block.time is None else block.time + len(block.samples) / info.fs
-            self.clock.observe(block.end / info.fs, arrived, stamp)
-            self._take(QueuedBlock(self.session, block, arrived, placed.leap_s))
-            self.heard_at, self._problem = arrived, ""
+            explained = bool(self.outages.fault)
+            self._time(block, arrived, info)
+            self._problem = ""
+            explained |= bool(self.outages.fault)
+            self._take(QueuedBlock(self.session, block, arrived, placed.leap_s, explained))
+
+    def _time(self, block: Block, arrived: float, info: StreamInfo) -> None:
+        t, replay = block.end / info.fs, self.is_recording or info.replay
+        stamp = block.time + len(block.samples) / info.fs if block.time and isfinite(block.time) else None
+        self.clock.observe(t, arrived, stamp)
+        self.outages.heard(arrived, block.index / info.fs, t, replay=replay)
+        if not replay:
+            age_s = None if stamp is None else clock.unix_time(arrived) - stamp
+            self.pace.heard(arrived, t, age_s, explained=self.outages.unsteady)
+        elif self.pace.fault or self.pace.detail:
+            self.pace.dismiss(t, "The stream is now a replay, which may come at any speed.")

@@ -3,10 +3,12 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import aclosing
+from math import inf
 
 from streamrec.alert import Alert, Evidence
 from streamrec.detection.detector import LOST_AFTER_S
 from streamrec.monitor.open_episodes import OpenEpisodes
+from streamrec.monitor.outages import STEADY_S
 from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sources.source import Source, SourceFinder
@@ -29,6 +31,8 @@ class Search:
         self._empty = True
         self._failure, self._failed_at = "", 0.0
         self._well_at = clock.now()
+        self._ill_at = -inf
+        self._flapping = False
         self._task = asyncio.create_task(supervise(self._find, self._report))
 
     def tick(self, now: float) -> None:
@@ -37,8 +41,12 @@ class Search:
             self._failure = ""
         if not (problem := self._problem()):
             self._well_at = now
-            self._episodes.end("signal_lost", t=0.0, message="Streams can be found.")
-        elif now - self._well_at >= LOST_AFTER_S and not self._episodes.own("signal_lost"):
+            if not self._flapping or now - self._ill_at >= STEADY_S:
+                self._episodes.end("signal_lost", t=0.0, message="Streams can be found.")
+        elif now - self._well_at >= LOST_AFTER_S:
+            if not self._episodes.own("signal_lost"):
+                self._flapping = self._well_at - self._ill_at < STEADY_S
+            self._ill_at = -inf if self._empty else now
             evidence = (Evidence("silence_s", now - self._well_at, LOST_AFTER_S),)
             self._episodes.begin("signal_lost", t=0.0, onset=0.0, message=problem, evidence=evidence)
 

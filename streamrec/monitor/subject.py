@@ -51,7 +51,6 @@ class SubjectMonitor:
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake = asyncio.Event()
         self._reading = True
-        self._began = clock.now()
         self._working_on: float | None = None
         self._lag_s = 0.0
         self._reading_task = asyncio.create_task(self._read())
@@ -59,10 +58,13 @@ class SubjectMonitor:
 
     @property
     def state(self) -> State:
-        """The detector's state, unless there is no signal for it to have one about."""
-        if self.finished or self._reader.heard_at is None or self._episodes.own("signal_lost"):
+        """The detector's state, unless there is no signal, or a calm verdict cannot be relied on."""
+        outages, state = self._reader.outages, self._runner.verdict.state
+        if self.finished or outages.heard_at is None or outages.silent:
             return "no_signal"
-        return self._runner.verdict.state
+        if outages.fault and not outages.unsteady:
+            return "no_signal"
+        return "bad_signal" if self._episodes.any_own and state in ("normal", "warming_up") else state
 
     def tick(self, now: float) -> None:
         """Hold the stream against the clock."""
@@ -71,16 +73,9 @@ class SubjectMonitor:
         if self._is_due():
             self._wake.set()
         self._check_load(now)
-        reader = self._reader
-        silence_s = now - (reader.heard_at or self._began)
-        if silence_s >= LOST_AFTER_S and self._reading and (reader.heard_at or not reader.is_recording):
-            self._episodes.begin(
-                "signal_lost",
-                t=reader.t + LOST_AFTER_S if reader.heard_at else 0.0,
-                onset=reader.t,
-                evidence=(Evidence("silence_s", silence_s, LOST_AFTER_S),),
-                message=f"No samples for {silence_s:.0f} s. {reader.problem}".strip(),
-            )
+        if self._reading:
+            self._reader.tick(now)
+            self._episodes.follow(self._reader.outages)
 
     def status(self, now: float) -> StreamStatus:
         """How the stream is doing."""
@@ -91,6 +86,7 @@ class SubjectMonitor:
             name=self.name,
             state=self.state,
             detail=self._detail(now),
+            impaired=self._episodes.any_own,
             t=round(self._runner.t, 3),
             lag_s=round(max(self._lag_s, self._overdue_s(now)), 3),
             fs=session.info.fs if session else None,
@@ -125,22 +121,16 @@ class SubjectMonitor:
     def _take(self, waiting: QueuedBlock) -> None:
         if not self._reading:
             return
-        fs = waiting.session.info.fs
-        if waiting.leap_s:
+        if waiting.leap_s and not waiting.explained:
             # The clock may be the one that is wrong: it stands still while the machine sleeps.
-            t = waiting.block.index / fs
+            t = waiting.block.index / waiting.session.info.fs
             message = f"The sample index leapt by {waiting.leap_s:.3g} s, so samples may be missing."
             evidence = (Evidence("gap_s", waiting.leap_s, LOST_AFTER_S),)
             self._episodes.begin("signal_lost", t=t, onset=t, message=message, evidence=evidence)
-        if self._episodes.own("signal_lost"):
-            silence_s = waiting.arrived - (self._reader.heard_at or self._began)
-            self._episodes.end(
-                "signal_lost",
-                t=waiting.block.index / fs,
-                message=f"Samples arrive after {silence_s:.0f} s without.",
-                evidence=(Evidence("silence_s", silence_s, LOST_AFTER_S),),
-            )
+            self._episodes.end("signal_lost", t=t, message="Samples go on from the new index.")
             waiting = replace(waiting, explained=True)
+        self._episodes.follow(self._reader.outages)
+        self._episodes.follow(self._reader.pace)
         self._counters["dropped_samples"] += self._backlog.put(waiting, may_drop=self._source.live)
         if not self._source.live and len(self._backlog) >= _PAUSE_AT_BLOCKS:
             self._reader.room.clear()
@@ -201,12 +191,20 @@ class SubjectMonitor:
             return self.failure or "the recording has ended"
         if reader.heard_at is None:
             return reader.problem or "waiting for the first samples"
-        if self._episodes.own("signal_lost"):
+        if reader.outages.silent:
             during = ", since the middle of a seizure alert" if verdict.state == "ictal" else ""
             return f"no samples for {now - reader.heard_at:.0f} s{during}. {reader.problem}".rstrip(". ")
-        notes = [verdict.detail, reader.doubt(now)]
+        notes = [reader.pace.detail, verdict.detail, reader.doubt(now)]
+        if self._runner.restarts.fault:
+            notes.insert(0, "the sender keeps restarting")
+        if reader.outages.fault:
+            notes.insert(0, "the link is unsteady" if reader.outages.unsteady else "samples are returning")
         if self._episodes.own("overload"):
             notes.insert(0, "overloaded")
-        if reader.clock.speed != 1 and reader.clock.settled and not reader.is_recording:
+        if (
+            reader.clock.speed != 1
+            and reader.clock.settled
+            and not (reader.is_recording or reader.pace.fault)
+        ):
             notes.append(f"samples come at {reader.clock.speed:.3g} times the stated rate")
         return "; ".join(filter(None, notes))

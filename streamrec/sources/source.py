@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import AsyncGenerator
+from math import inf
 
 from streamrec.stream import Block, StreamInfo
 
@@ -23,6 +24,11 @@ class Source(ABC):
         self.name = name
         self.counters: Counter[str] = Counter()
         self.problem = ""
+
+    @property
+    def received_at(self) -> float:
+        """``time.monotonic()`` when samples last came, for a source that holds them back a moment."""
+        return -inf
 
     @abstractmethod
     def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:

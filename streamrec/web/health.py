@@ -8,7 +8,7 @@ from streamrec.sinks.liveness import Json
 from streamrec.status import State
 from streamrec.version import __version__
 
-_BLIND = {"no_signal", "bad_signal", "unknown"}
+_BLIND = {"no_signal", "bad_signal", "warming_up", "unknown"}
 
 Sample = tuple[Mapping[str, str], float]
 
@@ -22,7 +22,11 @@ def health(monitors: Sequence[Json], problem: str) -> Json:
             problems.append(f"Monitor {name} is {monitor['state']}.")
             continue
         problems += [f"{name}: {text}" for text in monitor["problems"]]
-        problems += [f"{s['name']}: {s['state']}" for s in monitor["streams"] if s["state"] in _BLIND]
+        for stream in monitor["streams"]:
+            if stream["state"] in _BLIND:
+                problems.append(f"{stream['name']}: {stream['state']}")
+            elif stream["impaired"]:
+                problems.append(f"{stream['name']}: {stream['detail']}")
         if not monitor["streams"]:
             problems.append(f"Monitor {name} has no stream.")
     if not any(monitor["state"] == "online" for monitor in monitors):
