@@ -67,7 +67,9 @@ def run_load(
     begins_s = np.zeros(streams) if in_step else random.uniform(0, 1 / speed, streams)
     # When each block is due, and then when it was sent.
     times = begins_s[:, None] + period_s * np.arange(ceil(seconds / period_s))
-    description = encode_description(fs=info.fs, labels=list(info.labels), unit=info.unit, sender=1)
+    description = encode_description(
+        fs=info.fs, labels=list(info.labels), unit=info.unit, sender=1, replay=speed != 1
+    )
 
     with TemporaryDirectory() as name, Mosquitto(name, *_BROKER_SETTINGS) as broker:
         folder = Path(name)

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from streamrec.channels import Channel, Overrides, Selection, select, with_known
 from streamrec.errors import InputError
 from streamrec.lsl.discovery import Outlet, text_of
 from streamrec.lsl.library import make_room
+from streamrec.lsl.sender_time import SenderTime
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.sources.backlog import Backlog
 from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MIN_RATE_HZ
@@ -139,13 +141,15 @@ class Reader:
         assert self._counter
         inlet.open_stream(_OPEN_S)
         self.opened, self.answered = time.monotonic(), True
+        sender_time = None if self._info.replay else SenderTime(inlet)
         for samples, stamps in _chunks(inlet, max(_PULL_VALUES // outlet.channels, 64)):
             now = time.monotonic()
             if len(stamps):
                 if now - self.last_sample > SILENT_S:
                     self.sending_since = now
                 self.last_sample = now
-            if blocks := self._counter.update(self.selection.pick(samples), stamps, now):
+            blocks = self._counter.update(self.selection.pick(samples), stamps, now)
+            if blocks := sender_time.stamp(blocks, stamps) if sender_time else blocks:
                 self._tell(self._deliver, blocks)
                 if blocks[-1].end >= self._end:
                     # Closing the inlet tells the replay that everything has arrived.
@@ -163,6 +167,7 @@ class Reader:
         if replay.empty():
             self._counter = SampleCounter(selection.fs, self._counters)
         else:
+            self._info = replace(self._info, replay=True)
             origin, self._end = _replay_fields(replay)
             self._counter = ReplayCounter(self.outlet.fs, origin)
         self.selection = selection

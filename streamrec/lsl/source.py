@@ -54,6 +54,11 @@ class LslSource(Source):
         self._changed = asyncio.Event()
         self._log = SparseLog(log)
 
+    @property
+    def received_at(self) -> float:
+        """When our outlet last sent a sample, which may still wait to be counted."""
+        return self._ours.last_sample if self._ours else -math.inf
+
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
         """Find the outlet and deliver its samples, until no outlet is left or two compete."""
         self._discovery = self._discovery or Discovery.shared()

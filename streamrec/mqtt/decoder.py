@@ -106,7 +106,12 @@ class MqttFeed:
             self._absent = self._refuse("malformed", f"Its description cannot be used. {error}")
             return
         self._info = StreamInfo(
-            self._name, chosen.fs, chosen.labels, chosen.unit, str(description.sender or "")
+            self._name,
+            chosen.fs,
+            chosen.labels,
+            chosen.unit,
+            str(description.sender or ""),
+            replay=description.replay,
         )
         self._log.info(chosen.summary, "%s: %s", self._name, chosen.summary)
         for note in chosen.notes:

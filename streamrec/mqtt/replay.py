@@ -28,7 +28,9 @@ async def send_mqtt(uri: str, recording: Recording, blocks: AsyncIterator[Block]
     address = parse_broker_address(uri, publishing=True)
     info = recording.info
     sender = 1 + secrets.randbelow(2**32 - 1)
-    description = encode_description(fs=info.fs, labels=list(info.labels), unit=info.unit, sender=sender)
+    description = encode_description(
+        fs=info.fs, labels=list(info.labels), unit=info.unit, sender=sender, replay=True
+    )
     described_on = f"{address.topic}/{DESCRIPTION_LEVEL}"
     unsent: deque[bytes] = deque()
     outages = SparseLog(log)

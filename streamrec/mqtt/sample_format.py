@@ -43,6 +43,7 @@ class Description(BaseModel):
     unit: _Label | None = None
     scale: float = Field(default=1.0, gt=0)
     sender: int = Field(default=0, ge=0, lt=2**32)
+    replay: bool = False
 
 
 @dataclass(slots=True)
@@ -55,10 +56,12 @@ class SentBlock:
     samples: NDArray[Any]
 
 
-def encode_description(*, fs: float, labels: list[str], unit: str | None, sender: int) -> bytes:
+def encode_description(
+    *, fs: float, labels: list[str], unit: str | None, sender: int, replay: bool = False
+) -> bytes:
     """The retained description of a stream whose channels are all EEG."""
     fields = {"version": VERSION, "fs": fs, "labels": labels, "types": ["EEG"] * len(labels)}
-    return json.dumps({**fields, "unit": unit, "sender": sender}).encode()
+    return json.dumps({**fields, "unit": unit, "sender": sender, "replay": replay}).encode()
 
 
 def decode_description(payload: bytes) -> Description:

@@ -52,6 +52,7 @@ async def test_replay_delivers_a_file_whole_and_ends(edf, embedded, tmp_path):
                 assert await replay.ended() == 0
             await until(lambda: taken.count >= len(expected))
         assert np.array_equal(taken.samples, expected)
+        assert all(info.replay for info in taken.infos)
         assert np.array_equal(taken.indices, np.arange(len(expected)))
         assert (replay.out, "Left out: ECG" in replay.err) == ("", True)
 

@@ -15,6 +15,7 @@ from streamrec.lsl import finder as lsl_finder
 from streamrec.lsl.discovery import Discovery, Outlet, Query, nothing_matches, parse_query
 from streamrec.lsl.replay import send_lsl
 from streamrec.monitor.live_sources import open_live
+from streamrec.runtime import clock
 from streamrec.sources.playback import Playback
 from streamrec.stream import Block
 from tests.live import GappedRecording, finding, running, taking, unique, until
@@ -322,3 +323,15 @@ async def test_the_reason_for_refusing_twins_stands_while_they_are_tried_again(d
             await until(lambda: problems.add(source.problem) or len(taken.losses) > 3)
     assert problems == {taken.losses[0]}
     assert "source_id=right" in taken.losses[0]
+
+
+async def test_blocks_carry_the_time_of_their_timestamps():
+    outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name := unique(), "EEG", 2, 100, "float32", name))
+
+    def send():
+        outlet.push_sample([1.0, 2.0], pylsl.local_clock() - 30)
+        return [block for block in taken.blocks if block.time]
+
+    async with taking(open_live(f"lsl://{name}")) as taken:
+        block = (await until(send))[0]
+    assert 29.9 < clock.unix_time(block.arrived) - block.time < 45

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from tests.monitor.doubles import INFO, Finder, Sender, eeg, monitoring, until
@@ -19,6 +21,16 @@ async def test_a_search_speaks_up_while_it_finds_nothing_or_is_cut_off():
     starts = seen.of("signal_lost", "start", finder.name)
     assert [alert.message for alert in starts] == ["No stream has been found.", "The broker is gone."]
     assert starts[0].id != starts[1].id
+
+
+async def test_a_search_whose_broker_flaps_keeps_its_second_episode_open():
+    (finder := Finder()).sources.put_nowait(Sender("bed"))
+    async with monitoring(finder) as seen:
+        for problem in ["The broker is gone.", ""] * 4:
+            finder.problem = problem
+            await asyncio.sleep(5)
+        assert len(seen.of("signal_lost", stream=finder.name)) == 3
+        await until(lambda: len(seen.of("signal_lost", stream=finder.name)) == 4)
 
 
 async def test_found_streams_get_names_of_their_own_up_to_the_limit(monkeypatch):

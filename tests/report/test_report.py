@@ -65,6 +65,19 @@ def test_the_report_has_every_part_and_names_as_text():
     assert load_config(tomllib.loads(unescape(re.search(r"<pre>(.*)</pre>", page, re.S)[1]))) == CONFIG
 
 
+def test_a_prolonged_seizure_is_listed_and_is_no_second_seizure(monkeypatch):
+    monkeypatch.setattr(report, "MAX_DRAWN", 0)
+    alerts = [start(6), start(8, kind="prolonged", onset=1), start(9, kind="later_kind")]
+    page = render_report(Noise((0, 10)), CONFIG, iter([]), alerts, None)
+    for words in (
+        "seizure alerts</dt><dd>1<",
+        "prolonged seizures</dt><dd>1<",
+        ">Prolonged seizure<",
+        ">later_kind<",
+    ):
+        assert words in page
+
+
 def test_a_recording_too_short_to_be_watched_says_so():
     page = analysed(Noise((0, 1)))
     assert "No alert was raised." in page

@@ -49,6 +49,11 @@ async def test_a_terminal_shows_states_alerts_and_the_caveats(show):
         assert words in screen
 
 
+async def test_a_prolonged_seizure_and_a_kind_from_a_later_release_are_shown(show):
+    screen = await show(alert("prolonged"), alert("later_kind"))
+    assert re.search("(?s)PROLONGED SEIZURE.*LATER KIND", screen)
+
+
 async def test_names_are_shown_and_not_obeyed(show):
     name = "[red]\x1b[2J[/x]"
     screen = await show(status(name, **{name: "normal"}), status("other"), alert(stream=name, message=name))

@@ -51,6 +51,7 @@ def test_an_old_retained_status_does_not_count_but_a_slow_clock_does_no_harm():
         (monitor(bed="normal", cage="ictal"), b"ok", [200, 200]),
         (monitor(bed="normal", cage="no_signal"), b"degraded", [200, 503]),
         (monitor(bed="normal", problems=("The disk is full.",)), b"degraded", [200, 503]),
+        (monitor(bed="normal", cage="warming_up"), b"degraded", [200, 503]),
         (monitor(), b"degraded", [200, 503]),
         (monitor(bed="normal", online=False), b"down", [503, 503]),
     ],

@@ -239,6 +239,17 @@ def test_sound_is_off_until_asked_for_and_then_announces_a_seizure(page, rig):
     button(page, "Sound off").click()
     assert until(lambda: 880 in page.evaluate("tones"))
 
+    button(page, "Acknowledge").click()
+    expect(button(page, "Acknowledged")).to_be_visible()
+    page.evaluate("tones = []")
+    rig.alert(start(400, kind="prolonged", onset=95))
+    rig.alert(start(401, kind="constructor"))
+    assert until(lambda: page.evaluate("tones").count(1175) >= 3)
+    expect(page.locator(".tile .detail")).to_have_text("Prolonged seizure")
+    expect(page.locator(".episode[data-kind=prolonged]")).to_contain_text("ongoing")
+    expect(page.locator(".episode[data-kind=constructor] .title")).to_contain_text("Constructor")
+    assert b'kind="prolonged"} 1' in rig.ask("/metrics").data
+
 
 def test_signing_in_with_the_token(page, tmp_path, monkeypatch):
     monkeypatch.setenv("STREAMREC_WEB_TOKEN", token := "correct-horse-battery-staple")

@@ -25,7 +25,7 @@ function banners(place) {
   const here = ({ name, monitor }) => name === place.stream && (place.monitor ?? monitor) === monitor;
   const others = ward.streams.filter((stream) => !here(stream));
   const seizing = others.filter(({ state }) => state === "ictal");
-  const blind = others.filter(({ state }) => state === "no_signal" || state === "unknown");
+  const blind = others.filter(({ state, impaired }) => impaired || state === "no_signal" || state === "unknown");
   const link = ([first, second]) => (second ? "#/" : streamLink(first.name, first.monitor));
   const where = place.page === "stream" ? " on another stream" : place.page ? " now" : "";
   const found = ward.problems.map((text) => ({ kind: "problem", text }));

@@ -20,13 +20,15 @@ function play(audio, { hertz }) {
   });
 }
 
+/** A bad signal that names no channel concerns the whole stream. */
+const isBlind = ({ kind, start }) =>
+  kind === "signal_lost" || (kind === "signal_bad" && start?.channels.length === 0);
+
 /** The alarm that repeats until its cause is acknowledged or gone. */
 function alarm(waiting, silent) {
   if (waiting.some(({ kind }) => kind === "prolonged")) return PROLONGED;
   if (waiting.some(({ kind }) => kind === "ictal")) return SEIZURE;
-  return ward.connection === "lost" || silent || waiting.some(({ kind }) => kind === "signal_lost")
-    ? BLIND
-    : null;
+  return ward.connection === "lost" || silent || waiting.some(isBlind) ? BLIND : null;
 }
 
 export function offerSound(button) {
