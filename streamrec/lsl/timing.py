@@ -76,6 +76,7 @@ class SampleCounter:
         self._index = 0
         self._held: deque[_Chunk] = deque()
         self._buckets: deque[_Bucket] = deque(maxlen=_BUCKETS)
+        self._earlier_fall = 0.0
         self._began = math.inf
         self._latest: deque[NDArray[np.float64]] = deque(maxlen=_PACE_CHUNKS)
         self._paced_at = -math.inf
@@ -97,9 +98,11 @@ class SampleCounter:
         while self._held:
             offsets = self._offsets(self._held[0].stamps)
             floor, ceiling = self._band(offsets[0])
-            unusual = (offsets < floor) | (offsets > ceiling)
-            if usual := int(unusual.argmax()) if unusual.any() else len(offsets):
-                blocks.append(self._release(offsets[:usual]))
+            low, high = float(offsets.min()), float(offsets.max())
+            if floor <= low and high <= ceiling:
+                blocks.append(self._release(offsets, low, high))
+            elif usual := int(np.argmax((offsets < floor) | (offsets > ceiling))):
+                blocks.append(self._release(offsets[:usual], offsets[:usual].min(), offsets[:usual].max()))
             elif count := self._until_return(floor, ceiling):
                 blocks += self._release_unusual(count)
             elif not self._ripe(now):
@@ -131,7 +134,7 @@ class SampleCounter:
         return self._held[0].arrived - self._began < _YOUNG_S
 
     def _jitter(self) -> float:
-        return max([bucket.fall for bucket in self._buckets], default=0.0)
+        return max(self._earlier_fall, self._buckets[-1].fall) if self._buckets else 0.0
 
     def _exact(self, jitter: float) -> bool:
         return jitter < 0.25 * self._period
@@ -213,7 +216,7 @@ class SampleCounter:
         blocks = []
         while count > 0:
             part = self._offsets(self._held[0].stamps[:count]).clip(floor, ceiling)
-            blocks.append(self._release(part))
+            blocks.append(self._release(part, part.min(), part.max()))
             count -= len(part)
         return blocks
 
@@ -237,7 +240,7 @@ class SampleCounter:
             bucket.low += rest
             bucket.high += rest
 
-    def _release(self, offsets: NDArray[np.float64]) -> Block:
+    def _release(self, offsets: NDArray[np.float64], low: float, high: float) -> Block:
         chunk, count = self._held[0], len(offsets)
         block = Block(self._index, chunk.samples[:count], None, chunk.arrived)
         delay = chunk.arrived - self._due(len(chunk.stamps))
@@ -245,14 +248,15 @@ class SampleCounter:
         chunk.samples, chunk.stamps = chunk.samples[count:], chunk.stamps[count:]
         if not len(chunk.stamps):
             self._held.popleft()
-        peaks = np.maximum.accumulate(offsets)
-        low, high = float(offsets.min()), float(peaks[-1])
-        fall = max([float((peaks - offsets).max()), *(bucket.high - low for bucket in self._recent())])
+        fall = max([bucket.high - low for bucket in self._recent()], default=0.0)
+        if high - low > max(fall, 0.01 * self._period):
+            fall = max(fall, float((np.maximum.accumulate(offsets) - offsets).max()))
         if self._buckets and chunk.arrived - (last := self._buckets[-1]).began < _BUCKET_S:
             last.low, last.high = min(last.low, low), max(last.high, high)
             last.fall, last.delay = max(last.fall, fall), min(last.delay, delay)
         else:
             self._buckets.append(_Bucket(chunk.arrived, low, high, fall, delay))
+            self._earlier_fall = max([bucket.fall for bucket in self._buckets])
         return block
 
 
