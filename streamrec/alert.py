@@ -12,6 +12,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter, ValidationError
 
 from streamrec.errors import InputError
+from streamrec.stream import SubjectId
 
 ALERT_SCHEMA = 1
 
@@ -58,6 +59,17 @@ class Alert:
     rule: str | None = None
     experimental: bool = False
     interrupted: bool = False
+    subject: str = ""
+    group: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.subject:
+            object.__setattr__(self, "subject", self.stream)
+
+    @property
+    def full_name(self) -> str:
+        """The ``name`` in the status of this alert's subject: ``stream``, or ``stream/subject``."""
+        return SubjectId(self.stream, self.subject).full_name
 
     @classmethod
     def start(cls, *, run: str, stream: str, kind: Kind, t: float, onset: float, **details: Any) -> "Alert":

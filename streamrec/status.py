@@ -1,8 +1,8 @@
 """How a monitor and its streams are doing: the heartbeat that subscribers and the dashboard see."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 STATUS_SCHEMA = 1
 
@@ -10,14 +10,19 @@ State = Literal["warming_up", "normal", "preictal", "ictal", "bad_signal", "no_s
 
 
 class StreamStatus(BaseModel):
-    """One stream. ``fs`` is None until its source has described it.
+    """One subject. ``fs`` is None until its source has described the stream.
 
+    ``stream``, ``subject`` and ``group`` are those of its alerts. ``name`` is ``stream``, or
+    ``stream/subject`` for a subject with a name of its own, so that no two entries share it.
     ``impaired`` is true while its link or the monitor's load keeps it from being watched, in any state.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     name: str
+    stream: str = ""
+    subject: str = ""
+    group: str | None = None
     state: State
     detail: str = ""
     impaired: bool = False
@@ -27,6 +32,13 @@ class StreamStatus(BaseModel):
     channels: int = 0
     bad_channels: dict[str, str] = {}
     counters: dict[str, int] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_to_name(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "name" in fields:
+            return {"stream": fields["name"], "subject": fields["name"], **fields}
+        return fields
 
 
 class MonitorStatus(BaseModel):

@@ -8,6 +8,24 @@ from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
+class SubjectId:
+    """Who is watched: one person or animal on a stream, and the group of a study that it is in."""
+
+    stream: str
+    subject: str
+    group: str | None = None
+
+    @property
+    def full_name(self) -> str:
+        """What tells the subject from all others of a monitor. It is the ``name`` in a status.
+
+        >>> SubjectId("bed", "bed").full_name, SubjectId("rack", "ch1").full_name
+        ('bed', 'rack/ch1')
+        """
+        return self.stream if self.subject == self.stream else f"{self.stream}/{self.subject}"
+
+
+@dataclass(frozen=True)
 class StreamInfo:
     """The description of one stream.
 
@@ -19,6 +37,7 @@ class StreamInfo:
         device: Tells one sender from another of the same name. Empty where there is nothing to tell by.
         start_time: UTC of sample index 0, where known.
         replay: Whether the sender says that it plays a recording, which may come at any speed.
+        owner: Whose channels these are, once a stream is split into subjects. ``name`` is then its full name.
     """
 
     name: str
@@ -28,6 +47,7 @@ class StreamInfo:
     device: str = ""
     start_time: datetime | None = None
     replay: bool = False
+    owner: SubjectId | None = None
 
 
 @dataclass(frozen=True, eq=False)

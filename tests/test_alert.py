@@ -17,7 +17,8 @@ def start(**changes):
 
 
 def test_schema_1_is_read_whole():
-    assert json.loads(Alert.from_json(SCHEMA_1).to_json()) == json.loads(SCHEMA_1)
+    added = {"subject": "bed 1", "group": None}
+    assert json.loads(Alert.from_json(SCHEMA_1).to_json()) == json.loads(SCHEMA_1) | added
 
 
 def test_an_added_field_is_ignored():

@@ -35,6 +35,8 @@ class Detector:
         name: What alerts call the stream.
         start_time: When sample 0 was taken, for the alerts' ``time``. Without a zone it is taken as UTC.
         run: Goes into the alerts' ids. Give each live run its own.
+        subject: What alerts call the person or animal. By default, ``name``.
+        group: The subject's group in a study, which alerts repeat.
 
     Attributes:
         readings: The readings that the last ``update`` completed.
@@ -56,12 +58,16 @@ class Detector:
         name: str = "stream",
         start_time: datetime | None = None,
         run: str = "",
+        subject: str | None = None,
+        group: str | None = None,
     ) -> None:
         if not (isinstance(fs, int | float | np.number) and isfinite(fs) and fs > 0):
             raise InputError(f"fs is a positive rate in hertz, not {fs!r}.")
         self._config = load_config(config)
         self._info = StreamInfo(name, float(fs), _labels(channels))
-        self._run = run
+        self._subject, self._group = subject or name, group
+        # Two subjects of one stream can raise the same alert at the same time, and need different ids.
+        self._run = run = run if self._subject == name else f"{run}/{subject}"
         self._measurer = Measurer(self._info, self._config)
         self._decider = Decider(self._info, self._config, run)
         persist_s, analysed = self._config.quality.persist_s, len(self._measurer.channels)
@@ -184,6 +190,7 @@ class Detector:
         return [start, start.end(t, message="Samples are back.")]
 
     def _stamped(self, alerts: list[Alert]) -> list[Alert]:
+        alerts = [replace(alert, subject=self._subject, group=self._group) for alert in alerts]
         zero = self._unix_at_zero
         if zero is None or not alerts:
             return alerts
