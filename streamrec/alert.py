@@ -18,6 +18,7 @@ ALERT_SCHEMA = 1
 
 Kind = Literal["ictal", "prolonged", "preictal", "signal_lost", "signal_bad", "overload"]
 Phase = Literal["start", "end"]
+Json = dict[str, Any]
 
 _NAMESPACE = uuid.UUID("5f0c6f5e-7a0b-4d0e-9d55-3b1c1e7a9c42")
 

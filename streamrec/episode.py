@@ -1,7 +1,12 @@
-"""Episodes as stretches of time, and the arithmetic of such stretches."""
+"""Episodes: pairing each start alert with its end, and arithmetic on spans of time."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import inf
+from typing import Annotated
+
+from pydantic import Field
 
 from streamrec.alert import Alert, Kind
 
@@ -10,25 +15,42 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Episode:
-    """An alert's start and end together: raised at ``t``, for something that began about ``onset``."""
+    """An alert's start and end together: raised at ``t``, for something that began about ``onset``.
+
+    Either alert may be missing, since a subscriber can join or leave between them. Without the end alert,
+    ``end`` is infinite. Without the start alert, ``t`` is the onset.
+    """
 
     onset: float
     t: float
     end: float
     channels: tuple[str, ...] = ()
+    # Scoring needs only the times, so its cache leaves the alerts out.
+    start_alert: Annotated[Alert | None, Field(exclude=True)] = field(default=None, compare=False)
+    end_alert: Annotated[Alert | None, Field(exclude=True)] = field(default=None, compare=False)
+
+    @staticmethod
+    def of(*alerts: Alert, until: float = inf) -> "Episode":
+        """Pair one episode's alerts, in any order. Repeats are ignored. An open episode ends at ``until``."""
+        by_phase = {alert.phase: alert for alert in reversed(alerts)}
+        start, end = by_phase.get("start"), by_phase.get("end")
+        first = start or by_phase["end"]
+        t = start.t if start else first.onset
+        return Episode(first.onset, t, end.t if end else max(t, until), first.channels, start, end)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """The start and the end, as far as they are known."""
+        return [alert for alert in (self.start_alert, self.end_alert) if alert]
 
 
-def episodes_of(alerts: Iterable[Alert], kind: Kind) -> list[Episode]:
-    """The closed episodes of one kind, in the order they were raised."""
-    starts: dict[str, Alert] = {}
-    closed = []
+def episodes_of(alerts: Iterable[Alert], kind: Kind | None = None, *, until: float = inf) -> list[Episode]:
+    """The episodes of one kind, or of all, in the order they were raised. Open ones end at ``until``."""
+    by_id = defaultdict(list)
     for alert in alerts:
-        if alert.kind == kind and alert.phase == "start":
-            starts[alert.episode] = alert
-        elif alert.kind == kind:
-            start = starts.pop(alert.episode)
-            closed.append(Episode(start.onset, start.t, alert.t, start.channels))
-    return sorted(closed, key=lambda episode: episode.t)
+        if kind in (None, alert.kind):
+            by_id[alert.episode].append(alert)
+    return sorted((Episode.of(*own, until=until) for own in by_id.values()), key=lambda episode: episode.t)
 
 
 def union(spans: Iterable[Span], *, joining_s: float = 0.0) -> list[Span]:

@@ -4,6 +4,13 @@ import asyncio
 import threading
 
 
+def skip_time(seconds):
+    """Set the running loop's clock forward. Unlike simulated time, this suits a test with real sockets."""
+    loop = asyncio.get_running_loop()
+    before = loop.time
+    loop.time = lambda: before() + seconds
+
+
 class SimulatedTime:
     """Time stands still while the loop waits for a thread, unless that thread waits in `stall`.
 

@@ -18,8 +18,6 @@ log = logging.getLogger(__name__)
 
 _IDENTITY = ("name", "source_id", "hostname")
 _LOOK_S = 0.25
-# A dead outlet can stay visible this long.
-_LINGER_S = FORGET_S + 0.5
 
 
 class LslFinder(SourceFinder):
@@ -30,8 +28,11 @@ class LslFinder(SourceFinder):
     outlet proves to be still there, it becomes a stream of its own.
     """
 
-    def __init__(self, query: Query, *, name: str | None, overrides: Overrides) -> None:
+    def __init__(
+        self, query: Query, *, name: str | None, overrides: Overrides, linger_s: float = FORGET_S + 0.5
+    ) -> None:
         super().__init__(str(query))
+        self._linger_s = linger_s  # A dead outlet can stay visible this long.
         self._query = query
         self._prefix = f"{name}/" if name else ""
         self._overrides = overrides
@@ -45,12 +46,11 @@ class LslFinder(SourceFinder):
         discovery = Discovery.shared()
         while True:
             if discovery.settled:
-                for source in self._look(discovery.outlets()):
+                for source in self._look(discovery.outlets(), time.monotonic()):
                     yield source
             await asyncio.sleep(_LOOK_S)
 
-    def _look(self, visible: list[Outlet]) -> Iterator[LslSource]:
-        now = time.monotonic()
+    def _look(self, visible: list[Outlet], now: float) -> Iterator[LslSource]:
         matching = [outlet for outlet in visible if self._query.matches(outlet)]
         self._first_seen = {outlet.uid: self._first_seen.get(outlet.uid, now) for outlet in matching}
         self._succeeded = {uid: at for uid, at in self._succeeded.items() if uid in self._first_seen}
@@ -58,7 +58,8 @@ class LslFinder(SourceFinder):
         problem = "" if matching or self._sources else nothing_matches(self._query, visible)
         for outlet in matching:
             query = Query({**self._query.fields, **{key: getattr(outlet, key) for key in _IDENTITY}})
-            if _identity(query) in watched or now - self._succeeded.get(outlet.uid, -math.inf) < _LINGER_S:
+            just_replaced = now - self._succeeded.get(outlet.uid, -math.inf) < self._linger_s
+            if _identity(query) in watched or just_replaced:
                 continue
             flaw = outlet.flaw(fs=self._overrides.fs, any_type="type" in self._query.fields)
             if reason := flaw or self._past_limit():

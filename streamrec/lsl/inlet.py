@@ -20,6 +20,7 @@ from streamrec.lsl.discovery import Outlet, text_of
 from streamrec.lsl.library import make_room
 from streamrec.lsl.sender_time import SenderTime
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
+from streamrec.runtime.waits import Backoff, poll
 from streamrec.sources.backlog import Backlog
 from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MIN_RATE_HZ
 from streamrec.stream import Block, StreamInfo
@@ -103,8 +104,7 @@ class Reader:
 
     async def stopped(self) -> None:
         """Wait for the thread. A process that exits inside a call to liblsl can crash."""
-        while self._thread and self._thread.is_alive():  # noqa: ASYNC110 (a thread has nothing to await)
-            await asyncio.sleep(0.01)
+        await poll(lambda: not (self._thread and self._thread.is_alive()), Backoff(0.01, 0.01))
         await asyncio.sleep(0)
 
     def _run(self) -> None:

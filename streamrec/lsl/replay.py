@@ -1,8 +1,6 @@
 """A recording, sent over LSL as a device would send it."""
 
-import asyncio
 import logging
-import time
 from collections.abc import AsyncIterator
 from typing import Any
 
@@ -11,6 +9,7 @@ import pylsl
 
 from streamrec.lsl.inlet import REPLAY_ID, REPLAY_VERSION, buffer_s
 from streamrec.lsl.outlet import new_description, new_outlet, outlet_name
+from streamrec.runtime.waits import Backoff, poll
 from streamrec.sources.recording import Recording
 from streamrec.stream import Block
 
@@ -29,12 +28,12 @@ async def send_lsl(uri: str, recording: Recording, blocks: AsyncIterator[Block])
     origin = pylsl.local_clock()
     outlet = new_outlet(_describe(name, recording, origin), buffer_s(fs, len(recording.info.labels)))
     log.info("Waiting for a consumer of lsl://%s.", name)
-    await _until(outlet, consumers=True, timeout_s=np.inf)
+    await poll(outlet.have_consumers, Backoff(0.02, 0.02))  # liblsl's own wait would block the loop.
     log.info("Sending.")
     async for block in blocks:
         outlet.push_chunk(block.samples, (origin + np.arange(block.index, block.end) / fs).tolist())
     # LSL confirms nothing, and an inlet discards what it still holds when its outlet goes.
-    await _until(outlet, consumers=False, timeout_s=_DRAIN_S)
+    await poll(lambda: not outlet.have_consumers(), Backoff(0.02, 0.02), _DRAIN_S)
 
 
 def _describe(name: str, recording: Recording, origin: float) -> Any:
@@ -50,9 +49,3 @@ def _describe(name: str, recording: Recording, origin: float) -> Any:
     for key, value in (("version", REPLAY_VERSION), ("origin", origin), ("end", int(recording.end))):
         replay.append_child_value(key, repr(value))
     return info
-
-
-async def _until(outlet: Any, *, consumers: bool, timeout_s: float) -> None:
-    deadline = time.monotonic() + timeout_s
-    while outlet.have_consumers() != consumers and time.monotonic() < deadline:  # noqa: ASYNC110 (liblsl's own wait blocks)
-        await asyncio.sleep(0.02)

@@ -1,13 +1,13 @@
 """Alerts as an LSL marker stream, for LabRecorder and experiment software."""
 
 import asyncio
-import time
 from typing import Any
 
 import pylsl
 
 from streamrec.alert import Alert
 from streamrec.lsl.outlet import new_description, new_outlet, outlet_name
+from streamrec.runtime import clock
 from streamrec.sinks.sink import Sink
 
 # An inlet discards what it has not yet handed out when its outlet goes.
@@ -33,10 +33,10 @@ class LslMarkerSink(Sink):
     async def alert(self, alert: Alert) -> None:
         """Send one marker to whoever listens now."""
         self._outlet.push_sample([alert.to_json()])
-        self._linger_until = time.monotonic() + _LINGER_S
+        self._linger_until = clock.now() + _LINGER_S
 
     async def close(self) -> None:
         """Give listeners a moment for the last marker, and close the stream."""
         if self._outlet and self._outlet.have_consumers():
-            await asyncio.sleep(max(0.0, self._linger_until - time.monotonic()))
+            await asyncio.sleep(max(0.0, self._linger_until - clock.now()))
         self._outlet = None

@@ -4,20 +4,20 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 from streamrec.alert import Alert, iso_time
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, SinkQueue
 from streamrec.monitor.ward import free_name
 from streamrec.runtime import clock
-from streamrec.runtime.waits import cancel, reason_for
+from streamrec.runtime.disk_thread import DiskThread
+from streamrec.runtime.waits import finish, reason_for
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
 
 log = logging.getLogger(__name__)
 
-# An alert matters more than its record: it waits no longer than this for the disk.
+# Delivery matters more than the journal, so an alert waits no longer than this for the disk.
 _JOURNAL_WAIT_S = 0.5
 _DRAIN_S = 3.0
 
@@ -30,7 +30,7 @@ class Dispatcher:
 
     def __init__(self, sinks: Sequence[Sink], journal: Journal) -> None:
         self._journal = journal
-        self._thread = ThreadPoolExecutor(1, "streamrec-journal")
+        self._thread = DiskThread("journal")
         self._wake = asyncio.Event()
         self._new: list[tuple[int, Alert]] = []
         self._unsaved: deque[tuple[int, Alert]] = deque(maxlen=MAX_ALERTS)
@@ -95,12 +95,11 @@ class Dispatcher:
         """Send what is left and then ``last``, and close the sinks."""
         self._closing = True
         self._wake.set()
-        await asyncio.wait([self._task], timeout=_DRAIN_S)
-        await cancel([self._task])
+        await finish(self._task, _DRAIN_S)
         self.status(last)
         await asyncio.gather(*(queue.close(_DRAIN_S) for queue in self._queues))
         await self._save()
-        self._thread.shutdown(wait=False)
+        self._thread.close()
 
     async def _run(self) -> None:
         while self._new or not self._closing:
@@ -118,8 +117,7 @@ class Dispatcher:
             return
         alerts, times, self._times = list(self._unsaved), self._times, {}
         taken = {name: queue.taken for name, queue in self._named.items()}
-        loop = asyncio.get_running_loop()
-        self._saving = saving = loop.run_in_executor(self._thread, self._journal.save, alerts, taken, times)
+        self._saving = saving = self._thread.run(self._journal.save, alerts, taken, times)
         saving.add_done_callback(lambda _: self._saved(saving, alerts[-1][0] if alerts else 0))
         await asyncio.wait([saving], timeout=_JOURNAL_WAIT_S)
         if not saving.done():

@@ -10,7 +10,7 @@ from pathlib import Path
 from streamrec.errors import InputError
 from streamrec.monitor.journal import Journal, JournalInUseError
 from streamrec.runtime.credentials import redact
-from streamrec.runtime.state import state_subfolder
+from streamrec.runtime.state import state_folder
 from streamrec.text import file_name, printable
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ def default_name(sources: Iterable[str]) -> str:
 
 def folder_of(name: str) -> Path:
     """Where the monitor called ``name`` keeps its state."""
-    return state_subfolder("monitors", file_name(name))
+    return state_folder("monitors", file_name(name))
 
 
 def claim(name: str | None, sources: Iterable[str]) -> tuple[str, Journal]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
-from streamrec.runtime.state import claim_database
+from streamrec.runtime.database import claim_database, open_database
 
 JOURNAL_VERSION = 1
 _MAX_ALERTS = 10_000
@@ -83,7 +83,7 @@ class Journal:
             )
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the file."""
         self._db.close()
 
 
@@ -94,9 +94,7 @@ def _key(name: str) -> bytes:
 
 def _open(path: Path | None) -> sqlite3.Connection:
     if path is None:
-        db = sqlite3.connect(":memory:", check_same_thread=False)
-        db.executescript(_TABLES)
-        return db
+        return open_database(None, version=JOURNAL_VERSION, tables=_TABLES)
     if claimed := claim_database(path, version=JOURNAL_VERSION, tables=_TABLES):
         return claimed
     raise JournalInUseError(f"Another monitor is using {path}.")

@@ -11,28 +11,17 @@ from contextlib import contextmanager, redirect_stderr
 from types import FrameType
 from typing import TYPE_CHECKING, TextIO, cast
 
-from streamrec.runtime.event_loop import new_loop
+from streamrec.runtime.event_loop import handling_signals, new_loop
 from streamrec.runtime.open_files import raise_file_limit
 from streamrec.runtime.pipe import Pipe
 
 if TYPE_CHECKING:
     from streamrec.monitor.supervisor import Monitor
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # The event loop waits this long for the GIL after each of its system calls while a detector holds it.
 _SWITCH_INTERVAL_S = 0.0002
 _USUAL_GC_THRESHOLDS = gc.get_threshold()
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-
-@contextmanager
-def _handling_signals(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    before = [signal.signal(number, handler) for number in _SIGNALS]
-    try:
-        yield
-    finally:
-        for number, old in zip(_SIGNALS, before, strict=True):
-            signal.signal(number, old)
 
 
 @contextmanager
@@ -45,7 +34,7 @@ def unattended() -> Iterator[None]:
     gc.set_threshold(200_000)
     raise_file_limit()
     log_pipe = Pipe(sys.stderr)
-    with _handling_signals(lambda number, frame: os._exit(0)), redirect_stderr(cast(TextIO, log_pipe)):
+    with handling_signals(lambda number, frame: os._exit(0)), redirect_stderr(cast(TextIO, log_pipe)):
         try:
             yield
         finally:
@@ -75,5 +64,5 @@ def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
         if not loop.is_closed():
             loop.call_soon_threadsafe(monitor.stopping.set)
 
-    with _handling_signals(stop), runner:
+    with handling_signals(stop), runner:
         runner.run(monitor.run(ready))

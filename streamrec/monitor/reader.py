@@ -16,16 +16,13 @@ from streamrec.monitor.sequencer import Sequencer
 from streamrec.monitor.stream_clock import StreamClock
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.runtime.waits import FAILURES, reason_for
+from streamrec.runtime.waits import FAILURES, Backoff, reason_for
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source
 from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
 
-_FIRST_BACKOFF_S = 0.25
-# An attempt takes time too, and attempts are at most 5 s apart.
-_MAX_BACKOFF_S = 2.0
 # After a restart this long ago, the same device may well be on someone else.
 _SAME_SUBJECT_S = 300.0
 _SAME_SUBJECT_UNNAMED_S = 3.0
@@ -96,7 +93,8 @@ class StreamReader:
 
     async def run(self) -> str:
         """Return when a recording ends: with nothing, or with why it could not be read to its end."""
-        backoff_s, logged = _FIRST_BACKOFF_S, ""
+        # An attempt takes time too, and attempts are at most 5 s apart.
+        backoff, logged = Backoff(0.25, 2.0), ""
         while True:
             heard_at = self.heard_at
             try:
@@ -106,14 +104,14 @@ class StreamReader:
                 self._problem = reason_for(error)
                 if self.heard_at != heard_at:
                     self._counters["disconnections"] += 1
-                    backoff_s, logged = _FIRST_BACKOFF_S, ""
+                    backoff.reset()
+                    logged = ""
                 if self._problem != logged:
                     logged = self._problem
                     self._log.warning(logged, "%s: %s", self._source.name, logged)
             if self.is_recording:
                 return self._problem
-            await asyncio.sleep(backoff_s)
-            backoff_s = min(_MAX_BACKOFF_S, 2 * backoff_s)
+            await backoff.sleep()
 
     async def _read(self) -> None:
         async with aclosing(self._source.connect()) as items:

@@ -4,13 +4,14 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from math import inf
 
 from streamrec.alert import Alert
 from streamrec.errors import StreamrecError
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.runtime.waits import FAILURES, cancel, reason_for, wait_for
+from streamrec.runtime.waits import FAILURES, Backoff, cancel, finish, reason_for, wait_for
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
 
@@ -21,11 +22,25 @@ MAX_SIGNAL_BYTES = 64 * 2**20
 _OVERHEAD_BYTES = 4096
 _STUCK_AFTER_S = 5.0
 _LOSS_SHOWN_S = 60.0
-_FIRST_RETRY_S = 0.1
-_MAX_RETRY_S = 5.0
 _DRAIN_ROUNDS = 5
-# An alert that trips a bug in a sink must not bar the way for those after it.
+# An alert that trips a bug in a sink must not block those after it.
 _TRIES_AT_A_BUG = 3
+
+
+@dataclass(frozen=True)
+class _NumberedAlert:
+    number: int
+    alert: Alert
+
+
+@dataclass
+class _LatestStatus:
+    """Keeps its place in the queue while newer statuses replace its content."""
+
+    status: MonitorStatus
+
+
+_Item = _NumberedAlert | _LatestStatus | Signal
 
 
 class SinkQueue:
@@ -41,8 +56,8 @@ class SinkQueue:
     def __init__(self, sink: Sink, taken: int, on_taken: Callable[[], None]) -> None:
         self.sink, self.taken, self._on_taken = sink, taken, on_taken
         self.signal_bytes = 0
-        self._queue: deque[tuple[int, Alert] | Signal | None] = deque()
-        self._status: MonitorStatus | None = None
+        self._queue: deque[_Item] = deque()
+        self._status: _LatestStatus | None = None
         self._alerts = 0
         self._errors: dict[str, str] = {}
         self._log = SparseLog(log)
@@ -54,19 +69,21 @@ class SinkQueue:
         self._task = asyncio.create_task(self._run())
 
     def alert(self, number: int, alert: Alert) -> None:
-        """Queue an alert. Beyond the bound, the oldest gives way."""
+        """Queue an alert. If too many wait, the oldest is dropped."""
         if self._alerts >= MAX_ALERTS:
-            del self._queue[next(at for at, item in enumerate(self._queue) if isinstance(item, tuple))]
+            self._queue.remove(next(item for item in self._queue if isinstance(item, _NumberedAlert)))
             self._alerts -= 1
             self._lose("alerts")
         self._alerts += 1
-        self._put((number, alert))
+        self._put(_NumberedAlert(number, alert))
 
     def status(self, status: MonitorStatus) -> None:
         """Queue a status."""
-        waiting, self._status = self._status, status
-        if waiting is None:
-            self._put(None)
+        if self._status:
+            self._status.status = status
+        else:
+            self._status = _LatestStatus(status)
+            self._put(self._status)
 
     def signal(self, signal: Signal) -> None:
         """Queue a block, unless the sink is too far behind."""
@@ -94,11 +111,9 @@ class SinkQueue:
         if not self._idle.is_set():
             log.warning("%s has not taken everything. The next run offers it the alerts.", self.sink.name)
         await cancel([self._task])
-        closing = asyncio.create_task(self._offer("close", self.sink.close))
-        await asyncio.wait([closing], timeout=2 * timeout_s)
-        await cancel([closing])
+        await finish(asyncio.create_task(self._offer("close", self.sink.close)), 2 * timeout_s)
 
-    def _put(self, item: tuple[int, Alert] | Signal | None) -> None:
+    def _put(self, item: _Item) -> None:
         self._queue.append(item)
         self._idle.clear()
         self._wake.set()
@@ -114,32 +129,32 @@ class SinkQueue:
             self._wake.clear()
             while self._queue:
                 await self._give(self._queue.popleft())
-                # A sink that never waits must still leave the loop to the others.
+                # A sink that never waits must not keep other tasks from running.
                 await asyncio.sleep(0)
             self._idle.set()
 
-    async def _give(self, item: tuple[int, Alert] | Signal | None) -> None:
-        if isinstance(item, Signal):
-            self.signal_bytes -= _size(item)
-            await self._offer("signal", lambda: self.sink.signal(item))
-        elif item:
-            self._alerts -= 1
-            await self._deliver_with_retry(item[1])
-            self.taken = item[0]
-            self._on_taken()
-        elif status := self._status:
-            self._status = None
-            await self._offer("status", lambda: self.sink.status(status))
+    async def _give(self, item: _Item) -> None:
+        match item:
+            case Signal():
+                self.signal_bytes -= _size(item)
+                await self._offer("signal", lambda: self.sink.signal(item))
+            case _NumberedAlert(number, alert):
+                self._alerts -= 1
+                await self._deliver_with_retry(alert)
+                self.taken = number
+                self._on_taken()
+            case _LatestStatus(status):
+                self._status = None
+                await self._offer("status", lambda: self.sink.status(status))
 
     async def _deliver_with_retry(self, alert: Alert) -> None:
-        retry_s, bugs = _FIRST_RETRY_S, 0
+        backoff, bugs = Backoff(0.1, 5.0), 0
         while error := await self._offer("alert", lambda: self.sink.alert(alert)):
             bugs += not isinstance(error, OSError | StreamrecError)
             if bugs == _TRIES_AT_A_BUG:
                 self._lose("alerts")
                 return
-            await asyncio.sleep(retry_s)
-            retry_s = min(_MAX_RETRY_S, 2 * retry_s)
+            await backoff.sleep()
 
     async def _offer(self, what: str, call: Callable[[], Awaitable[None]]) -> BaseException | None:
         self._busy_since = clock.now()

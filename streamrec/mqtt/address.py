@@ -30,6 +30,7 @@ class BrokerAddress:
     host: str
     port: int
     topic: str
+    keepalive_s: int = 10
     username: str | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = field(default=None, repr=False)

@@ -17,7 +17,6 @@ from streamrec.mqtt.address import BrokerAddress
 T = TypeVar("T")
 Receiver = Callable[[aiomqtt.Message], None]
 
-_KEEPALIVE_S = 10
 _CONNECT_S = 5.0
 _ANSWER_S = 10.0
 _GOODBYE_S = 1.0
@@ -158,7 +157,7 @@ async def connected(
         protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
         clean_session=None if version_5 else not lasting,
         will=will,
-        keepalive=_KEEPALIVE_S,
+        keepalive=address.keepalive_s,
         timeout=_ANSWER_S,
         queue_type=Handover,
         logger=_QUIET,

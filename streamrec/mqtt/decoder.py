@@ -1,7 +1,6 @@
 """One MQTT stream: from its messages to descriptions and blocks, whatever a sender gets wrong."""
 
 import logging
-import time
 from collections import Counter, deque
 
 from streamrec.channels import Channel, Overrides, Selection, select
@@ -13,6 +12,7 @@ from streamrec.mqtt.sample_format import (
     decode_block,
     decode_description,
 )
+from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.sources.backlog import Backlog
 from streamrec.stream import Block, StreamInfo
@@ -74,7 +74,7 @@ class MqttFeed:
 
     def receive(self, payload: bytes) -> None:
         """Take a message of the blocks' topic."""
-        arrived = time.monotonic()
+        arrived = clock.now()
         try:
             block = decode_block(payload)
         except InputError as error:
@@ -134,7 +134,7 @@ class MqttFeed:
     def _take_early(self) -> None:
         while self._early:
             block, arrived = self._early.popleft()
-            if self._belongs(block) and time.monotonic() - arrived <= _EARLY_S:
+            if self._belongs(block) and clock.now() - arrived <= _EARLY_S:
                 self._take(block, arrived)
             else:
                 self._refuse_stranger()

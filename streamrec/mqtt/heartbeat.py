@@ -17,7 +17,7 @@ from streamrec.alert import iso_time
 from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import BrokerError, Connection, RefusedError, connected, new_client_id
 from streamrec.runtime import clock
-from streamrec.runtime.waits import cancel, supervise, wait_for
+from streamrec.runtime.waits import finish, supervise, wait_for
 from streamrec.status import MonitorStatus
 from streamrec.text import topic_level
 
@@ -82,10 +82,7 @@ class Heartbeat:
         self._news.set()
         if task := self._task:
             self._task = None
-            try:
-                await asyncio.wait([task], timeout=_CLOSE_S)
-            finally:
-                await cancel([task])
+            await finish(task, _CLOSE_S)
 
     async def _run(self) -> None:
         await self._news.wait()

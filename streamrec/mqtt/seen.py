@@ -1,15 +1,15 @@
 """What a subscriber remembers between runs: its id at the broker, and the alerts it has shown."""
 
-import asyncio
 import hashlib
 import logging
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 
 from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import new_client_id
+from streamrec.runtime.database import claim_free_database
+from streamrec.runtime.disk_thread import DiskThread
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.runtime.state import claim_free_database, state_subfolder
+from streamrec.runtime.state import state_folder
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,13 @@ class SeenAlerts:
 
     def __init__(self, address: BrokerAddress, name: str = "") -> None:
         key = _digest(f"{address.broker}/{address.topic}\0{name}").hex()[:16]
-        self.folder = state_subfolder("subscribers", key)
+        self.folder = state_folder("subscribers", key)
         first_id = f"INSERT INTO client SELECT '{new_client_id()}' WHERE NOT EXISTS (SELECT * FROM client)"
         self._database = claim_free_database(self.folder, version=_VERSION, tables=f"{_TABLES}; {first_id}")
         self.client_id: str = self._database.execute("SELECT id FROM client").fetchone()[0]
         rows = self._database.execute("SELECT digest FROM seen ORDER BY number")
         self._digests = dict.fromkeys(digest for (digest,) in rows)
-        self._thread = ThreadPoolExecutor(1, "streamrec-seen")
+        self._thread = DiskThread("seen")
         self._log = SparseLog(log)
 
     def __contains__(self, alert_id: str) -> bool:
@@ -50,11 +50,11 @@ class SeenAlerts:
         self._digests[digest := _digest(alert_id)] = None
         if len(self._digests) > _REMEMBERED:
             del self._digests[next(iter(self._digests))]
-        await asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, self._save, digest))
+        await self._thread.run(self._save, digest)
 
     def close(self) -> None:
-        """Let go of the file."""
-        self._thread.shutdown()
+        """Close the file."""
+        self._thread.close(wait=True)
         self._database.close()
 
     def _save(self, digest: bytes) -> None:

@@ -1,11 +1,12 @@
 """Alerts to an MQTT topic at QoS 1, and the monitor's status below it."""
 
 import asyncio
-import time
 
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.broker import BrokerError, Connection, connected
 from streamrec.mqtt.heartbeat import Heartbeat
+from streamrec.runtime import clock
+from streamrec.runtime.waits import wait_for
 from streamrec.sinks.durable import DurableSink, UndeliveredError
 from streamrec.status import MonitorStatus
 
@@ -38,15 +39,15 @@ class MqttSink(DurableSink):
             await self._heartbeat.close()
 
     def _report_heartbeat(self) -> None:
-        self._remark = self._heartbeat.problem
-        self._report()
+        self._other_problem = self._heartbeat.problem
+        self._update_problem()
 
     async def _deliver(self) -> None:
         try:
             async with connected(self._address) as connection:
                 if self._outage and not self._closing.is_set():
                     await connection.unless_lost(asyncio.sleep(_GRACE_S))
-                self._reached()
+                self._end_outage()
                 self._heartbeat.beside(connection)
                 await self._publish(connection)
         except BrokerError as error:
@@ -56,20 +57,20 @@ class MqttSink(DurableSink):
         latest = 0
         sent: dict[int, float] = {}
         while True:
-            self._news.clear()
+            self._wake.clear()
             closing = self._closing.is_set()
             if row := await self._outbox.after(latest):
                 await connection.publish(self._address.topic, row.body)
-                latest, sent[row.number] = row.number, time.monotonic()
+                latest, sent[row.number] = row.number, clock.now()
             elif closing:
                 await connection.ping()
                 await self._outbox.remove(list(sent))
                 return
-            if sent and next(iter(sent.values())) <= (settled_by := time.monotonic() - _SETTLE_S):
+            if sent and next(iter(sent.values())) <= (settled_by := clock.now() - _SETTLE_S):
                 await connection.ping()
                 settled = [number for number, at in sent.items() if at <= settled_by + _SETTLE_S / 2]
                 await self._outbox.remove(settled)
                 sent = {number: at for number, at in sent.items() if number > settled[-1]}
-                self._report()
+                self._update_problem()
             if not row:
-                await connection.unless_lost(self._wait_for_news(_SETTLE_S / 2 if sent else None))
+                await connection.unless_lost(wait_for(self._wake, _SETTLE_S / 2 if sent else None))

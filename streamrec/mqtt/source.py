@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections import deque
 from collections.abc import AsyncGenerator
 
@@ -14,7 +13,9 @@ from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import BrokerError, Receiver, connected
 from streamrec.mqtt.decoder import MqttFeed
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, decode_description, resembles_block
+from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.waits import Backoff, running
 from streamrec.sources.limits import MAX_STREAMS
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.stream import Block, StreamInfo
@@ -25,8 +26,6 @@ _SUFFIX = f"/{DESCRIPTION_LEVEL}"
 _MAX_TOPIC_CHARACTERS = 256
 # How long a topic that cannot be monitored is held against the finder after its last message.
 _TROUBLE_S = 10.0
-_FIRST_RETRY_S = 0.1
-_LAST_RETRY_S = 2.0
 _MAX_EARLY_BYTES = 2**23
 
 
@@ -71,16 +70,10 @@ class MqttSource(_TopicSource):
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
         """Subscribe, and deliver until the broker is lost."""
         self.outage = ""
-        listening = asyncio.create_task(self._listen())
-        listening.add_done_callback(lambda _: self.cut_off(self.outage or "The subscription has ended."))
-        try:
+        async with running(self._listen()) as listening:
+            listening.add_done_callback(lambda _: self.cut_off(self.outage or "The subscription has ended."))
             async for item in super().connect():
                 yield item
-        finally:
-            listening.cancel()
-            await asyncio.wait([listening])
-            if not listening.cancelled():
-                listening.result()
 
     async def _listen(self) -> None:
         def receive(message: aiomqtt.Message) -> None:
@@ -108,7 +101,7 @@ class MqttFinder(SourceFinder):
         self._prefix = f"{name}/" if name else ""
         self._overrides = overrides
         self._sources: dict[str, _TopicSource] = {}
-        self._found: asyncio.Queue[Source | BaseException] = asyncio.Queue()
+        self._found: asyncio.Queue[Source | Exception] = asyncio.Queue()
         self._early: deque[tuple[str, bytes]] = deque(maxlen=64)
         self._refusals: dict[str, str] = {}
         self._troubled = ""
@@ -117,24 +110,20 @@ class MqttFinder(SourceFinder):
 
     async def find(self) -> AsyncGenerator[Source, None]:
         """Each stream, when its description is first seen."""
-        listening = asyncio.create_task(self._listen())
-        try:
+        async with running(self._listen()):
             while isinstance(found := await self._found.get(), Source):
                 yield found
             raise found
-        finally:
-            listening.cancel()
-            await asyncio.wait([listening])
 
     async def _listen(self) -> None:
-        retry_s = _FIRST_RETRY_S
+        backoff = Backoff(0.1, 2.0)
         while True:
             try:
                 async with connected(self._address, receiver=_fresh_only(self._route)) as connection:
                     self._set_outage("")
                     await connection.subscribe(_subscriptions(self._address))
                     log.info("Listening on %s.", self._address)
-                    retry_s = _FIRST_RETRY_S
+                    backoff.reset()
                     await connection.unless_lost(self._let_troubles_pass())
             except BrokerError as error:
                 self._set_outage(str(error))
@@ -142,13 +131,12 @@ class MqttFinder(SourceFinder):
             except Exception as error:
                 self._found.put_nowait(error)
                 return
-            await asyncio.sleep(retry_s)
-            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+            await backoff.sleep()
 
     async def _let_troubles_pass(self) -> None:
         while True:
             await asyncio.sleep(1.0)
-            if time.monotonic() > self._calm_at:
+            if clock.now() > self._calm_at:
                 self.problem = ""
 
     def _set_outage(self, reason: str) -> None:
@@ -197,7 +185,7 @@ class MqttFinder(SourceFinder):
     def _trouble(self, topic: str, reason: str) -> None:
         if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
             reason = _past_limits()
-        self._troubled, self._calm_at = topic, time.monotonic() + _TROUBLE_S
+        self._troubled, self._calm_at = topic, clock.now() + _TROUBLE_S
         self.problem = f"{topic[:_MAX_TOPIC_CHARACTERS]} is not monitored: {reason}"
         self._log.warning(reason[:12], "%s", self.problem)
 

@@ -1,9 +1,9 @@
-"""The far end of the MQTT sink: what monitors publish, passed on to local sinks."""
+"""The subscriber: receives what monitors' MQTT sinks publish, and passes it on to local sinks."""
 
 import asyncio
 import logging
 import re
-import time
+from collections import deque
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -17,17 +17,18 @@ from streamrec.mqtt.broker import AccessError, BrokerError, Connection, connecte
 from streamrec.mqtt.heartbeat import STATUS_LEVEL
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, resembles_block
 from streamrec.mqtt.seen import SeenAlerts
+from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.waits import running, wait_for
+from streamrec.sinks.liveness import STALE_AFTER_S, Liveness
 from streamrec.sinks.sink import Sink
 from streamrec.status import STATUS_SCHEMA, MonitorStatus
 
 log = logging.getLogger(__name__)
 
 MAX_MESSAGE_BYTES = 2**20
-MAX_MONITORS = 1024
-STALE_S = 10.0
 
-# Shorter than the grace that the MQTT sink gives subscribers after an outage.
+# Shorter than the time for which the MQTT sink holds alerts back after an outage.
 _RETRY_S = 0.3
 _REFUSED_RETRY_S = 5.0
 _MAX_WAITING_BYTES = 2**26
@@ -46,12 +47,12 @@ class Subscription:
     def __init__(self, address: BrokerAddress, sinks: Sequence[Sink], seen: SeenAlerts) -> None:
         self.refused = 0
         self._address = address
-        self._everything = address.topic.endswith("#")
+        self._covers_subtopics = address.topic.endswith("#")
         self._sinks = sinks
         self._seen = seen
         self._outage = ""
-        self._admitted = False
-        self._heard: dict[str, tuple[MonitorStatus, float]] = {}
+        self._ever_subscribed = False
+        self._liveness = Liveness()
         self._log = SparseLog(log)
 
     async def run(self) -> NoReturn:
@@ -59,10 +60,10 @@ class Subscription:
         while True:
             retry_s = _RETRY_S
             try:
-                await self._attend()
+                await self._connect_and_receive()
             except BrokerError as error:
                 if isinstance(error, AccessError):
-                    if not self._admitted:
+                    if not self._ever_subscribed:
                         raise
                     retry_s = _REFUSED_RETRY_S
                 if not self._outage:
@@ -70,41 +71,37 @@ class Subscription:
                 elif self._outage != str(error):
                     self._log.warning("broker", "%s", error)
                 self._outage = str(error)
-            await self._note_silence("the broker is out of reach", after_s=0.0)
+            await self._mark_silent_monitors_offline("the broker is out of reach", after_s=0.0)
             await asyncio.sleep(retry_s)
 
-    async def _attend(self) -> None:
+    async def _connect_and_receive(self) -> None:
         inbox, client_id = _Inbox(), self._seen.client_id
-        async with connected(
-            self._address, receiver=inbox.put, client_id=client_id, lasting=True
-        ) as connection:
+        async with (
+            connected(self._address, receiver=inbox.put, client_id=client_id, lasting=True) as connection,
             # Some brokers answer nothing until what they kept for us has been acknowledged.
-            receiving = asyncio.create_task(self._receive(connection, inbox))
-            try:
-                await self._subscribe(connection)
-                await asyncio.wait([receiving])
-            finally:
-                if receiving.cancel():
-                    await asyncio.wait([receiving])
-                if not receiving.cancelled():
-                    receiving.result()
+            running(self._receive(connection, inbox)) as receiving,
+        ):
+            await self._subscribe(connection)
+            await asyncio.wait([receiving])
 
     async def _subscribe(self, connection: Connection) -> None:
         # Heartbeats at QoS 0 are not kept for us, where they would crowd out the alerts.
         filters = self._address.filters(f"{STATUS_LEVEL}/+")
         await connection.subscribe((pattern, int(pattern == self._address.topic)) for pattern in filters)
         log.info("Subscribed to %s.", self._address)
-        self._outage, self._admitted = "", True
+        self._outage, self._ever_subscribed = "", True
 
     async def _receive(self, connection: Connection, inbox: "_Inbox") -> NoReturn:
         while True:
-            if inbox.messages.empty():
+            if not inbox.messages:
                 if inbox.overflowed:
                     raise BrokerError(
                         "Messages came faster than they could be shown, and are asked for again."
                     )
-                await self._note_silence(f"no heartbeat for {STALE_S:g} s", after_s=STALE_S)
-                await connection.unless_lost(inbox.wait(1.0))
+                await self._mark_silent_monitors_offline(
+                    f"no heartbeat for {STALE_AFTER_S:g} s", after_s=STALE_AFTER_S
+                )
+                await connection.unless_lost(wait_for(inbox.filled, 1.0))
                 continue
             message = inbox.take()
             try:
@@ -128,7 +125,7 @@ class Subscription:
         try:
             alert = Alert.from_json(payload)
         except InputError:
-            if self._everything and (levels[-1] == DESCRIPTION_LEVEL or resembles_block(payload)):
+            if self._covers_subtopics and (levels[-1] == DESCRIPTION_LEVEL or resembles_block(payload)):
                 return  # The EEG itself may travel under the same #.
             raise
         if alert.id not in self._seen:
@@ -137,64 +134,53 @@ class Subscription:
             await self._seen.add(alert.id)
 
     async def _take_status(self, status: MonitorStatus) -> None:
-        before, _ = self._heard.pop(status.monitor, (None, 0.0))
-        if len(self._heard) >= MAX_MONITORS:
-            del self._heard[next(iter(self._heard))]
+        earlier, heard = self._liveness.update(status)
+        before = earlier.status if earlier else None
         if not status.online and status.problems and (before is None or before.online):
             self._log.warning(status.monitor, "Lost monitor %s: %s.", status.monitor, status.problems[0])
         if status.online:
-            self._tell_new_problems(status, before)
-        if before and not status.online and not status.streams:
-            # A last will names no streams, and the viewer should see which ones went unwatched.
-            status = status.model_copy(update={"streams": before.streams})
-        self._heard[status.monitor] = (status, time.monotonic())
+            self._log_new_problems(status, before)
         for sink in self._sinks:
-            await sink.status(status)
+            await sink.status(heard.status)
 
-    def _tell_new_problems(self, status: MonitorStatus, before: MonitorStatus | None) -> None:
+    def _log_new_problems(self, status: MonitorStatus, before: MonitorStatus | None) -> None:
         # A count that grows is no new problem.
         known = {_DIGITS.sub("", problem) for problem in before.problems} if before else set()
         for problem in status.problems:
-            if (gist := _DIGITS.sub("", problem)) not in known:
-                self._log.warning(hash((status.monitor, gist)), "Monitor %s: %s", status.monitor, problem)
+            if (wording := _DIGITS.sub("", problem)) not in known:
+                self._log.warning(hash((status.monitor, wording)), "Monitor %s: %s", status.monitor, problem)
 
-    async def _note_silence(self, reason: str, *, after_s: float) -> None:
-        now = time.monotonic()
-        for status, at in list(self._heard.values()):
-            if status.online and now - at >= after_s:
-                await self._take_status(status.model_copy(update={"online": False, "problems": (reason,)}))
+    async def _mark_silent_monitors_offline(self, reason: str, *, after_s: float) -> None:
+        # Counted from the arrival, so that a monitor whose clock is slow is not reported as lost.
+        for heard in self._liveness.monitors():
+            if heard.status.online and clock.now() - heard.arrived >= after_s:
+                lost = heard.status.model_copy(update={"online": False, "problems": (reason,)})
+                await self._take_status(lost)
 
 
 class _Inbox:
     """Messages in order. Once it is full it takes no more, and what it did not take is not acknowledged."""
 
     def __init__(self) -> None:
-        self.messages: asyncio.Queue[aiomqtt.Message] = asyncio.Queue()
+        self.messages: deque[aiomqtt.Message] = deque()
         self.overflowed = False
         self._bytes = 0
-        self._filled = asyncio.Event()
+        self.filled = asyncio.Event()
 
     def put(self, message: aiomqtt.Message) -> None:
         self.overflowed |= self._bytes > _MAX_WAITING_BYTES
         if not self.overflowed:
             message.payload = message.payload[: MAX_MESSAGE_BYTES + 1]
             self._bytes += len(message.payload) + 512
-            self.messages.put_nowait(message)
-            self._filled.set()
+            self.messages.append(message)
+            self.filled.set()
 
     def take(self) -> aiomqtt.Message:
-        message = self.messages.get_nowait()
+        message = self.messages.popleft()
         self._bytes -= len(message.payload) + 512
-        if self.messages.empty():
-            self._filled.clear()
+        if not self.messages:
+            self.filled.clear()
         return message
-
-    async def wait(self, timeout_s: float) -> None:
-        try:
-            async with asyncio.timeout(timeout_s):
-                await self._filled.wait()
-        except TimeoutError:
-            return
 
 
 def _read_status(payload: bytes) -> MonitorStatus:

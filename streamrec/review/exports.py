@@ -1,21 +1,20 @@
 """Marks as SzCORE events files: one for a stream's whole run, or one for each file that was recorded."""
 
 import io
-import time
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
-from streamrec import episode as scored
-from streamrec.alert import iso_time
+from streamrec.alert import Json, iso_time
 from streamrec.errors import InputError
 from streamrec.offline.labels.events_file import format_events
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import Episode
+from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
 from streamrec.review.store import Store, Stretch
-from streamrec.sinks.liveness import Json
+from streamrec.runtime import clock
 
 if TYPE_CHECKING:
     from streamrec.sinks.recorder import Recorder
@@ -37,7 +36,7 @@ class Exports:
 
     def tick(self) -> None:
         """Call :meth:`save` now and then, and at once for the first signal."""
-        if not self._saved or time.monotonic() - self._saved_at >= _SAVE_EVERY_S:
+        if not self._saved or clock.now() - self._saved_at >= _SAVE_EVERY_S:
             self.save()
 
     def save(self) -> None:
@@ -45,10 +44,10 @@ class Exports:
         parts = self._recorder.parts() if self._recorder else ()
         present = [(stream, "", 0.0, end_s) for stream, end_s in self._signals.ends().items()]
         present += [(part.stream, part.path.name, part.t, part.duration_s) for part in parts]
-        now = iso_time(time.time())
+        now = iso_time(clock.unix_time())
         if new := [Stretch(self._logbook.run, *row, now) for row in present if row not in self._saved]:
             self._logbook.write(lambda store: store.save_stretches(new))
-        self._saved, self._saved_at = set(present), time.monotonic()
+        self._saved, self._saved_at = set(present), clock.now()
 
     async def runs(self, stream: str) -> list[Json]:
         """The latest runs in which the dashboard had this stream's signal, newest first."""
@@ -60,8 +59,8 @@ class Exports:
         self.save()
 
         def export(store: Store) -> str:
-            whole, _, episodes = _find_run(store, stream, run)
-            return _events(whole, episodes)
+            whole, _, entries = _find_run(store, stream, run)
+            return _events(whole, entries)
 
         return await self._logbook.use(export)
 
@@ -70,13 +69,13 @@ class Exports:
         self.save()
 
         def export(store: Store) -> bytes:
-            _, files, episodes = _find_run(store, stream, run)
+            _, files, entries = _find_run(store, stream, run)
             if not files:
                 raise InputError("Nothing was recorded in this run. Start the monitor with --record DIR.")
             buffer = io.BytesIO()
             with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
                 for file in files:
-                    archive.writestr(f"{PurePath(file.file).stem}_events.tsv", _events(file, episodes))
+                    archive.writestr(f"{PurePath(file.file).stem}_events.tsv", _events(file, entries))
             return buffer.getvalue()
 
         return await self._logbook.use(export)
@@ -86,7 +85,7 @@ def _describe_runs(store: Store, stream: str) -> list[Json]:
     stretches = store.stretches(stream)
     described = []
     for whole in [stretch for stretch in reversed(stretches) if not stretch.file][:_LISTED_RUNS]:
-        marks = [episode.mark for episode in store.ictal(whole.run, stream)]
+        marks = [entry.mark for entry in store.ictal(whole.run, stream)]
         true, false = marks.count("true"), marks.count("false")
         described.append(
             {
@@ -102,7 +101,7 @@ def _describe_runs(store: Store, stream: str) -> list[Json]:
     return described
 
 
-def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list[Stretch], list[Episode]]:
+def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list[Stretch], list[Entry]]:
     stretches = store.stretches(stream)
     whole = next((s for s in reversed(stretches) if not s.file and run in {None, s.run}), None)
     if whole is None:
@@ -111,15 +110,12 @@ def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list
     return whole, files, store.ictal(whole.run, stream)
 
 
-def _events(stretch: Stretch, episodes: Sequence[Episode]) -> str:
+def _events(stretch: Stretch, entries: Sequence[Entry]) -> str:
     """The episodes marked true, cut to ``stretch`` and counted from its beginning."""
     seizures = []
-    for episode in episodes:
-        alert = episode.alert
-        onset, end = alert.onset - stretch.t, episode.end.t - stretch.t if episode.end else stretch.duration_s
-        if episode.mark != "true" or end <= 0 or onset >= stretch.duration_s:
-            continue
-        end = min(end, stretch.duration_s)
-        seizures.append(scored.Episode(max(onset, 0.0), alert.t - stretch.t, end, alert.channels))
+    for episode in (entry.episode for entry in entries if entry.mark == "true"):
+        onset, end = episode.onset - stretch.t, episode.end - stretch.t
+        if end > 0 and onset < stretch.duration_s:
+            seizures.append(replace(episode, onset=max(onset, 0.0), end=min(end, stretch.duration_s)))
     # With a dateTime, `calibrate --events` would place the rows by the clock.
     return format_events(seizures, stretch.duration_s, None)

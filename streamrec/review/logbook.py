@@ -4,18 +4,19 @@ import asyncio
 import logging
 import secrets
 import sqlite3
-import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from streamrec.alert import Alert, iso_time
+from streamrec.episode import Episode
 from streamrec.errors import InputError, StreamrecError
-from streamrec.review.marks import SEIZURE_KINDS, Episode, Mark
+from streamrec.review.marks import SEIZURE_KINDS, Entry, Mark
 from streamrec.review.store import Store
+from streamrec.runtime import clock
+from streamrec.runtime.disk_thread import DiskThread
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class StoreError(StreamrecError):
 
 
 class Logbook:
-    """An alert is listed at once and written behind, so that a slow or full disk hides none.
+    """An alert is listed at once and written to disk later, so that a slow or full disk hides none.
 
     Args:
         path: The store's file.
@@ -42,56 +43,62 @@ class Logbook:
         started: How many episodes have started in it, by stream and kind.
     """
 
-    def __init__(self, path: Path, changed: Callable[[Episode], None]) -> None:
+    def __init__(self, path: Path, changed: Callable[[Entry], None]) -> None:
         self.run = secrets.token_hex(8)
         self.started: Counter[tuple[str, str]] = Counter()
         self._path, self._changed = path, changed
-        self._thread = ThreadPoolExecutor(1, "streamrec-store")
+        self._thread = DiskThread("store")
         self._unwritten: set[asyncio.Future[None]] = set()
-        self._volatile = self._failure = ""
-        # Apart, so that a loose electrode cannot push a seizure off the list.
-        self._listed: dict[bool, dict[str, Episode]] = {True: {}, False: {}}
+        self._open_problem = self._write_problem = ""
+        # By whether the kind is a seizure kind, so that signal faults cannot push a seizure off the list.
+        self._listed: dict[bool, dict[str, Entry]] = {True: {}, False: {}}
 
     @property
     def problem(self) -> str:
         """Why episodes or marks may not outlive the process."""
-        return self._volatile or self._failure
+        return self._open_problem or self._write_problem
 
     async def open(self) -> None:
         """Read the store. Where it cannot be used, go on in memory."""
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._load)
+        await self._thread.run(self._load)
 
     async def close(self) -> None:
         """Finish writing."""
-        closed = asyncio.get_running_loop().run_in_executor(self._thread, self._store.close)
+        closed = self._thread.run(self._store.close)
         await asyncio.wait([closed, *self._unwritten], timeout=5)
-        self._thread.shutdown(wait=False)
+        self._thread.close()
 
-    def episodes(self) -> list[Episode]:
+    def episodes(self) -> list[Entry]:
         """The listed episodes, newest first."""
         both = [*self._listed[False].values(), *self._listed[True].values()]
-        return sorted(both, key=lambda episode: episode.received)[::-1]
+        return sorted(both, key=lambda entry: entry.received)[::-1]
 
-    async def find(self, episode: str) -> Episode | None:
+    async def find(self, episode: str) -> Entry | None:
         """The episode with this id, listed or not."""
         return self._known(episode) or await self.use(lambda store: store.episode(episode))
 
     def add(self, alert: Alert) -> bool:
         """Take an alert, and say whether it is new."""
-        episode = self._known(alert.episode) or Episode(self.run, iso_time(time.time()))
-        if episode.start if alert.phase == "start" else episode.end:
+        known = self._known(alert.episode)
+        earlier = known.episode.alerts if known else []
+        episode = Episode.of(*earlier, alert)
+        if episode.alerts == earlier:
             return False
-        episode = replace(episode, start=alert) if alert.phase == "start" else replace(episode, end=alert)
+        entry = (
+            replace(known, episode=episode)
+            if known
+            else Entry(self.run, iso_time(clock.unix_time()), episode)
+        )
         key = (alert.stream, alert.kind)
         if alert.phase == "start" and (key in self.started or len(self.started) < _MAX_COUNTERS):
             self.started[key] += 1
-        self._list(episode)
-        self.write(lambda store: store.save(episode))
+        self._list(entry)
+        self.write(lambda store: store.save(entry))
         return True
 
-    async def mark(self, episode: Episode, mark: Mark | None) -> Episode:
+    async def mark(self, entry: Entry, mark: Mark | None) -> Entry:
         """Set or clear a mark. It holds on the page even where ``StoreError`` says it was not written."""
-        marked = replace(episode, mark=mark, marked=iso_time(time.time()) if mark else None)
+        marked = replace(entry, mark=mark, marked=iso_time(clock.unix_time()) if mark else None)
         self._list(marked)
         await self.use(lambda store: store.save_mark(marked))
         return marked
@@ -99,7 +106,7 @@ class Logbook:
     async def use(self, work: Callable[[Store], T]) -> T:
         """Run ``work`` on the store's thread, after all that was asked before."""
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._thread, work, self._store)
+            return await self._thread.run(work, self._store)
         except (OSError, sqlite3.Error) as error:
             raise StoreError(f"Cannot use {self._path}: {error}.") from None
 
@@ -108,7 +115,7 @@ class Logbook:
         if len(self._unwritten) >= _MAX_UNWRITTEN:
             self._fail("the disk does not keep up")
             return
-        future = asyncio.get_running_loop().run_in_executor(self._thread, work, self._store)
+        future = self._thread.run(work, self._store)
         self._unwritten.add(future)
         future.add_done_callback(self._written)
 
@@ -119,19 +126,19 @@ class Logbook:
 
     def _fail(self, reason: str) -> None:
         problem = f"Some alerts, marks or clips could not be written to {self._path}: {reason}."
-        if problem != self._failure:
+        if problem != self._write_problem:
             log.error("%s", problem)
-        self._failure = problem
+        self._write_problem = problem
 
-    def _known(self, episode: str) -> Episode | None:
+    def _known(self, episode: str) -> Entry | None:
         return self._listed[True].get(episode) or self._listed[False].get(episode)
 
-    def _list(self, episode: Episode) -> None:
-        listed = self._listed[episode.alert.kind in SEIZURE_KINDS]
-        listed[episode.alert.episode] = episode
+    def _list(self, entry: Entry) -> None:
+        listed = self._listed[entry.alert.kind in SEIZURE_KINDS]
+        listed[entry.alert.episode] = entry
         if len(listed) > LISTED:
             del listed[next(iter(listed))]
-        self._changed(episode)
+        self._changed(entry)
 
     def _load(self) -> None:
         try:
@@ -144,8 +151,8 @@ class Logbook:
                 raise
         except (OSError, sqlite3.Error) as error:
             self._store = Store(None)
-            self._volatile = (
+            self._open_problem = (
                 f"Cannot use {self._path} ({error}), so marks are lost when this program ends. "
                 "Move the file away if it is damaged, or set STREAMREC_STATE_DIR to a writable folder."
             )
-            log.warning("%s", self._volatile)
+            log.warning("%s", self._open_problem)

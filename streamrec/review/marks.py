@@ -1,18 +1,18 @@
-"""An episode as people review it: its two alerts, and their marks."""
+"""An entry of the logbook: an episode, and the mark that a person gave it."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from streamrec.alert import Alert
-from streamrec.sinks.liveness import Json
+from streamrec.alert import Alert, Json
+from streamrec.episode import Episode
 
 Mark = Literal["acknowledged", "true", "false"]
 SEIZURE_KINDS = ("ictal", "prolonged", "preictal")
 
 
 @dataclass(frozen=True)
-class Episode:
-    """One of ``start`` and ``end`` may be missing: a subscriber can join or leave between them.
+class Entry:
+    """An episode as people review it.
 
     Attributes:
         run: The run of the dashboard that first heard of it. Stream time counts within one run.
@@ -22,28 +22,26 @@ class Episode:
 
     run: str
     received: str
-    start: Alert | None = None
-    end: Alert | None = None
+    episode: Episode
     mark: Mark | None = None
     marked: str | None = None
 
     @property
     def alert(self) -> Alert:
         """The start, or the end where there is nothing else."""
-        alert = self.start or self.end
-        assert alert is not None
-        return alert
+        return self.episode.alerts[0]
 
     def to_dict(self) -> Json:
         """The episode as the API gives it."""
+        start, end = self.episode.start_alert, self.episode.end_alert
         return {
             "episode": self.alert.episode,
             "stream": self.alert.stream,
             "kind": self.alert.kind,
             "run": self.run,
             "received": self.received,
-            "start": self.start.to_dict() if self.start else None,
-            "end": self.end.to_dict() if self.end else None,
+            "start": start.to_dict() if start else None,
+            "end": end.to_dict() if end else None,
             "mark": self.mark,
             "marked": self.marked,
         }

@@ -1,6 +1,5 @@
 """The signal that the dashboard can show: each stream's recent past, and a clip around each alert."""
 
-import time
 from dataclasses import dataclass
 from typing import cast
 
@@ -10,6 +9,7 @@ from streamrec.review.excerpt import Excerpt
 from streamrec.review.history import History
 from streamrec.review.logbook import Logbook
 from streamrec.review.marks import SEIZURE_KINDS
+from streamrec.runtime import clock
 from streamrec.sinks.sink import Signal
 
 _BEFORE_ONSET_S = 30.0
@@ -61,7 +61,7 @@ class Signals:
             self._finish(info.name)
             history = self._histories[info.name] = History(info, cast(Config, signal.config))
         history.update(block, signal.readings)
-        self._heard[info.name] = time.monotonic()
+        self._heard[info.name] = clock.now()
         self._finish(info.name, before_s=block.end / info.fs)
 
     def capture(self, alert: Alert) -> None:
@@ -82,7 +82,7 @@ class Signals:
 
     def tick(self, watched: set[str]) -> None:
         """Write the clips that have grown, and forget silent streams that are not ``watched`` any more."""
-        now = time.monotonic()
+        now = clock.now()
         for pending in self._pending.values():
             for episode, clip in pending.items():
                 if now - clip.saved_at >= _SAVE_EVERY_S:
@@ -123,5 +123,5 @@ class Signals:
 
     def _save(self, episode: str, clip: _Clip) -> None:
         if clip.history.end != clip.saved_end and (excerpt := clip.cut()):
-            clip.saved_end, clip.saved_at = clip.history.end, time.monotonic()
+            clip.saved_end, clip.saved_at = clip.history.end, clock.now()
             self._logbook.write(lambda store: store.save_clip(episode, excerpt.to_bytes()))

@@ -1,21 +1,21 @@
 """The SQLite file that keeps episodes, marks and the signal around each alert across restarts."""
 
-import sqlite3
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
 from streamrec.alert import Alert
-from streamrec.errors import InputError
-from streamrec.review.marks import SEIZURE_KINDS, Episode
+from streamrec.episode import Episode
+from streamrec.review.marks import SEIZURE_KINDS, Entry
+from streamrec.runtime.database import open_database
 
 STORE_VERSION = 1
 MAX_CLIP_BYTES = 1024 * 2**20
 _MAX_UNJUDGED = 100_000
 _MAX_STRETCHES = 100_000
 
-_TABLES = f"""
+_TABLES = """
 CREATE TABLE IF NOT EXISTS episodes (
     episode TEXT PRIMARY KEY, stream TEXT NOT NULL, kind TEXT NOT NULL, run TEXT NOT NULL,
     received TEXT NOT NULL, start TEXT, end TEXT, mark TEXT, marked TEXT
@@ -25,8 +25,7 @@ CREATE TABLE IF NOT EXISTS clips (episode TEXT PRIMARY KEY, excerpt BLOB NOT NUL
 CREATE TABLE IF NOT EXISTS stretches (
     run TEXT NOT NULL, stream TEXT NOT NULL, file TEXT NOT NULL,
     t REAL NOT NULL, duration_s REAL NOT NULL, began TEXT, PRIMARY KEY (run, stream, file)
-);
-PRAGMA user_version = {STORE_VERSION};
+)
 """
 _EPISODES = "SELECT run, received, start, end, mark, marked FROM episodes"
 
@@ -57,25 +56,17 @@ class Store:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.touch(mode=0o600)
         self._max_clip_bytes = MAX_CLIP_BYTES if path else MAX_CLIP_BYTES // 16
-        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
-        try:
-            (version,) = self._db.execute("PRAGMA user_version").fetchone()
-            if version > STORE_VERSION:
-                raise InputError(f"{path} has version {version}. Upgrade streamrec to read it.")
-            self._db.executescript(_TABLES)
-        except BaseException:
-            self._db.close()
-            raise
+        self._db = open_database(path, version=STORE_VERSION, tables=_TABLES)
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the file."""
         self._db.close()
 
-    def save(self, episode: Episode) -> None:
+    def save(self, entry: Entry) -> None:
         """Write an episode's alerts. The oldest that nobody marked true or false make room."""
-        first = episode.alert
-        alerts = [alert.to_json() if alert else None for alert in (episode.start, episode.end)]
-        key = (first.episode, first.stream, first.kind, episode.run, episode.received)
+        first, episode = entry.alert, entry.episode
+        alerts = [alert.to_json() if alert else None for alert in (episode.start_alert, episode.end_alert)]
+        key = (first.episode, first.stream, first.kind, entry.run, entry.received)
         with self._db:
             self._db.execute(
                 "INSERT INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL) ON CONFLICT DO UPDATE SET "
@@ -88,24 +79,24 @@ class Store:
                 (_MAX_UNJUDGED,),
             )
 
-    def save_mark(self, episode: Episode) -> None:
+    def save_mark(self, entry: Entry) -> None:
         """Write an episode with its mark."""
-        self.save(episode)
+        self.save(entry)
         with self._db:
-            values = (episode.mark, episode.marked, episode.alert.episode)
+            values = (entry.mark, entry.marked, entry.alert.episode)
             self._db.execute("UPDATE episodes SET mark = ?, marked = ? WHERE episode = ?", values)
 
-    def episode(self, episode: str) -> Episode | None:
+    def episode(self, episode: str) -> Entry | None:
         """The episode with this id."""
         return next(iter(self._episodes("WHERE episode = ?", episode)), None)
 
-    def latest(self, count: int, *, seizures: bool) -> list[Episode]:
+    def latest(self, count: int, *, seizures: bool) -> list[Entry]:
         """The last ``count`` episodes of the seizure kinds, or the last of the others, oldest first."""
         kinds = ", ".join("?" * len(SEIZURE_KINDS))
         where = f"WHERE kind {'' if seizures else 'NOT '}IN ({kinds}) ORDER BY rowid DESC LIMIT ?"
         return self._episodes(where, *SEIZURE_KINDS, count)[::-1]
 
-    def ictal(self, run: str, stream: str) -> list[Episode]:
+    def ictal(self, run: str, stream: str) -> list[Entry]:
         """The ictal episodes of one stream in one run."""
         return self._episodes("WHERE run = ? AND stream = ? AND kind = 'ictal' ORDER BY rowid", run, stream)
 
@@ -148,10 +139,8 @@ class Store:
         rows = self._db.execute("SELECT * FROM stretches WHERE stream = ? ORDER BY rowid", (stream,))
         return [Stretch(*row) for row in rows]
 
-    def _episodes(self, where: str, *values: Any) -> list[Episode]:
+    def _episodes(self, where: str, *values: Any) -> list[Entry]:
         return [
-            Episode(
-                run, received, start and Alert.from_json(start), end and Alert.from_json(end), mark, marked
-            )
-            for run, received, start, end, mark, marked in self._db.execute(f"{_EPISODES} {where}", values)
+            Entry(run, received, Episode.of(*map(Alert.from_json, filter(None, alerts))), mark, marked)
+            for run, received, *alerts, mark, marked in self._db.execute(f"{_EPISODES} {where}", values)
         ]

@@ -2,7 +2,9 @@
 
 import asyncio
 import signal
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from types import FrameType
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -11,6 +13,17 @@ T = TypeVar("T")
 def new_loop() -> asyncio.AbstractEventLoop:
     """A loop with ``add_reader``. aiomqtt needs that, and the default loop on Windows lacks it."""
     return asyncio.SelectorEventLoop()
+
+
+@contextmanager
+def handling_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
+    """Call ``handler`` on Ctrl-C or SIGTERM, for the length of the block."""
+    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)
 
 
 def run(work: Coroutine[Any, Any, T]) -> T | None:
@@ -22,15 +35,8 @@ def run(work: Coroutine[Any, Any, T]) -> T | None:
 async def _until_signalled(work: Coroutine[Any, Any, T]) -> T | None:
     loop = asyncio.get_running_loop()
     task = loop.create_task(work)
-    before = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(task.cancel))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
+    with handling_signals(lambda *_: loop.call_soon_threadsafe(task.cancel)):
         # Python runs a handler only once the main thread wakes, and another thread may get the signal.
         while not task.done():
             await asyncio.wait([task], timeout=0.25)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
     return None if task.cancelled() else task.result()

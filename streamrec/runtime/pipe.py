@@ -9,9 +9,10 @@ import time
 from collections import deque
 from typing import TextIO
 
+from streamrec.runtime.waits import Backoff
+
 _MAX_PENDING_CHARACTERS = 2**20
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_RETRY_S = 0.5
 
 
 class Pipe(io.TextIOBase):
@@ -59,7 +60,7 @@ class Pipe(io.TextIOBase):
         return len(text)
 
     def drain(self, timeout_s: float) -> bool:
-        """Wait until the reader has taken everything or has gone, and say whether that came to pass."""
+        """Wait until the reader has taken everything or has gone, and say whether that happened in time."""
         with self._changed:
             return self._changed.wait_for(lambda: not self.pending, timeout_s)
 
@@ -90,6 +91,7 @@ class Pipe(io.TextIOBase):
             return
         # A thread that is stuck in the target's own write holds its lock, and Python aborts on that at exit.
         data = memoryview(text.encode(self.encoding, errors="backslashreplace"))
+        backoff = Backoff(0.01, 0.5)
         while data:
             try:
                 data = data[os.write(descriptor, data) :]
@@ -98,4 +100,4 @@ class Pipe(io.TextIOBase):
             except OSError as error:
                 if error.errno not in _NO_ROOM:
                     raise
-                time.sleep(_RETRY_S)
+                time.sleep(backoff.next_s())

@@ -1,28 +1,25 @@
 """Warnings at a bounded rate, for faults that can repeat a thousand times a second."""
 
 import logging
-import time
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
+from streamrec.runtime import clock
 from streamrec.text import printable
 
+_INTERVAL_S = 30.0
 _MAX_KEYS = 32
 _MAX_CHARACTERS = 600
 
 
 class SparseLog:
-    """Logs the first warning under each key, then at most one in every ``interval_s``, with a count.
+    """Logs the first warning under each key, then at most one in 30 s, with a count.
 
     Keys beyond the 32nd share one allowance, and lines are cut short and made printable, so neither
     memory nor the log grows with what a sender makes up.
     """
 
-    def __init__(
-        self, log: logging.Logger, *, interval_s: float = 30.0, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, log: logging.Logger) -> None:
         self._log = log
-        self._interval_s = interval_s
-        self._clock = clock
         self._due_and_held: dict[Hashable, tuple[float, int]] = {}
 
     def warning(self, key: Hashable, message: str, *args: object) -> None:
@@ -30,17 +27,17 @@ class SparseLog:
         self._emit(logging.WARNING, key, message, args)
 
     def info(self, key: Hashable, message: str, *args: object) -> None:
-        """The same, for news that is no fault."""
+        """The same, at the level INFO."""
         self._emit(logging.INFO, key, message, args)
 
     def _emit(self, level: int, key: Hashable, message: str, args: tuple[object, ...]) -> None:
         if key not in self._due_and_held and len(self._due_and_held) >= _MAX_KEYS:
             key = None
-        now = self._clock()
+        now = clock.now()
         due, held = self._due_and_held.get(key, (now, 0))
         if now < due:
             self._due_and_held[key] = (due, held + 1)
             return
-        self._due_and_held[key] = (now + self._interval_s, 0)
+        self._due_and_held[key] = (now + _INTERVAL_S, 0)
         line = printable((message % args if args else message)[:_MAX_CHARACTERS])
         self._log.log(level, "%s%s", line, f" ({held} more like this were not logged.)" if held else "")

@@ -1,18 +1,41 @@
-"""Tasks that outlive their own mistakes."""
+"""Timed waits, back-off, and starting and ending tasks."""
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager, suppress
+from math import inf
 from typing import Any
 
 from streamrec.errors import StreamrecError
+from streamrec.runtime import clock
 from streamrec.text import printable
 
 log = logging.getLogger(__name__)
 
-# What another part's code can raise at us. A library may leak the cancellation of a task of its own.
+# What a source or a sink can raise. A library may leak the cancellation of a task of its own.
 FAILURES = (Exception, asyncio.CancelledError)
+
+
+class Backoff:
+    """Pauses that double from ``first_s`` up to ``longest_s``."""
+
+    def __init__(self, first_s: float, longest_s: float) -> None:
+        self._first_s = self._next_s = first_s
+        self._longest_s = longest_s
+
+    def reset(self) -> None:
+        """Begin again with the shortest pause."""
+        self._next_s = self._first_s
+
+    def next_s(self) -> float:
+        """The length of the next pause."""
+        pause_s, self._next_s = self._next_s, min(2 * self._next_s, self._longest_s)
+        return pause_s
+
+    async def sleep(self) -> None:
+        """Make the next pause."""
+        await asyncio.sleep(self.next_s())
 
 
 def reason_for(error: BaseException) -> str:
@@ -43,6 +66,27 @@ async def supervise(work: Callable[[], Awaitable[None]], report: Callable[[str],
         await asyncio.sleep(1.0)
 
 
+@asynccontextmanager
+async def running(work: Coroutine[Any, Any, None]) -> AsyncIterator[asyncio.Task[None]]:
+    """Run ``work`` as a task for the length of the block. Its error, if any, is raised at the end."""
+    task = asyncio.create_task(work)
+    try:
+        yield task
+    finally:
+        if task.cancel():
+            await asyncio.wait([task])
+        if not task.cancelled():
+            task.result()
+
+
+async def finish(task: asyncio.Task[Any], timeout_s: float) -> None:
+    """Give ``task`` some time to end by itself, then cancel it."""
+    try:
+        await asyncio.wait([task], timeout=timeout_s)
+    finally:
+        await cancel([task])
+
+
 async def cancel(tasks: Iterable[asyncio.Task[Any]], timeout_s: float = 3.0) -> None:
     """Cancel ``tasks`` and give them time to clean up."""
     pending = set(tasks)
@@ -60,3 +104,10 @@ async def wait_for(event: asyncio.Event, timeout_s: float | None) -> bool:
         async with asyncio.timeout(timeout_s):
             await event.wait()
     return event.is_set()
+
+
+async def poll(condition: Callable[[], bool], pauses: Backoff, timeout_s: float = inf) -> None:
+    """Wait until ``condition`` holds or the time is up. For threads and libraries, which set no event."""
+    deadline = clock.now() + timeout_s
+    while not condition() and clock.now() < deadline:
+        await pauses.sleep()

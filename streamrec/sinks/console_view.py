@@ -1,6 +1,6 @@
 """What the terminal shows: an entry for each alert, and a table of monitors and streams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from streamrec.alert import Alert
-from streamrec.status import MonitorStatus, StreamStatus
+from streamrec.sinks.liveness import Heard
+from streamrec.status import StreamStatus
 from streamrec.text import printable
 
 NOTICE = "Research software, not a medical device. Pre-ictal warnings are experimental."
@@ -59,19 +60,18 @@ def alert_entry(alert: Alert) -> RenderableType:
     return Group(headline, Padding(message, (0, 0, 0, 4), expand=False))
 
 
-def overview(monitors: Sequence[MonitorStatus], silent: Mapping[str, str], height: int) -> RenderableType:
-    """The streams in at most ``height`` lines. ``silent`` says why a monitor's word no longer counts."""
-    notes = [f"Monitor {name} {reason}." for name, reason in silent.items()]
-    for status in monitors:
-        if status.monitor not in silent:
-            notes += [f"{status.monitor}: {problem}" for problem in status.problems]
+def overview(monitors: Sequence[Heard], height: int) -> RenderableType:
+    """The streams and the monitors' problems, in at most ``height`` lines."""
+    notes = [f"Monitor {heard.status.monitor} {heard.absence}." for heard in monitors if heard.absence]
+    for status in (heard.status for heard in monitors if not heard.absence):
+        notes += [f"{status.monitor}: {problem}" for problem in status.problems]
     if len(notes) > _MAX_NOTES:
         notes[_MAX_NOTES - 1 :] = [f"and {len(notes) - _MAX_NOTES + 1} more problems"]
 
     rows = [
-        ("unknown" if status.monitor in silent else stream.state, status.monitor, stream)
-        for status in monitors
-        for stream in status.streams
+        ("unknown" if heard.absence else stream.state, heard.status.monitor, stream)
+        for heard in monitors
+        for stream in heard.status.streams
     ]
     room = max(1, height - len(notes) - 6)
     hidden = []

@@ -6,14 +6,12 @@ from abc import ABC, abstractmethod
 
 from streamrec.alert import Alert
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.runtime.waits import wait_for
+from streamrec.runtime.waits import Backoff, finish, wait_for
 from streamrec.sinks.outbox import Outbox
 from streamrec.sinks.sink import Sink
 
 log = logging.getLogger(__name__)
 
-_FIRST_RETRY_S = 0.1
-_LAST_RETRY_S = 5.0
 _CLOSE_S = 3.0
 
 
@@ -21,7 +19,7 @@ class UndeliveredError(Exception):
     """The destination is out of reach for now. The message holds no secret.
 
     Attributes:
-        wait_s: How long the destination has asked to be left alone.
+        wait_s: How long the destination has asked us to wait before the next try.
     """
 
     def __init__(self, message: str, wait_s: float = 0.0) -> None:
@@ -35,11 +33,11 @@ class DurableSink(Sink, ABC):
     def __init__(self, name: str, *, monitor: str, destination: str) -> None:
         super().__init__(name)
         self._outbox = Outbox(monitor=monitor, destination=destination)
-        self._news = asyncio.Event()
+        self._wake = asyncio.Event()
         self._closing = asyncio.Event()
         self._outage = ""
-        self._remark = ""
-        self._retry_s = _FIRST_RETRY_S
+        self._other_problem = ""
+        self._backoff = Backoff(0.1, 5.0)
         self._log = SparseLog(log)
         self._delivering: asyncio.Task[None] | None = None
 
@@ -61,10 +59,10 @@ class DurableSink(Sink, ABC):
     async def alert(self, alert: Alert) -> None:
         """Store the alert. It survives a crash once this returns."""
         await self._outbox.add(alert.id, alert.to_json())
-        self._news.set()
+        self._wake.set()
         if self._outage:
             await self._outbox.checkpoint()
-        self._report()
+        self._update_problem()
 
     async def close(self) -> None:
         """Deliver for a few seconds more. The rest waits for the next run."""
@@ -72,12 +70,10 @@ class DurableSink(Sink, ABC):
             return
         self._delivering = None
         self._closing.set()
-        self._news.set()
+        self._wake.set()
         try:
-            await asyncio.wait([delivering], timeout=_CLOSE_S)
+            await finish(delivering, _CLOSE_S)
         finally:
-            delivering.cancel()
-            await asyncio.wait([delivering])
             await self._outbox.close()
         if self._outbox.waiting:
             log.warning(
@@ -98,21 +94,20 @@ class DurableSink(Sink, ABC):
                 # Its text is left out, since it may quote the address.
                 self._outage = f"Delivery failed with {type(error).__name__}."
             self._log.warning("outage", "%s: %s Alerts wait in the outbox.", self.name, self._outage)
-            self._report()
+            self._update_problem()
             await self._outbox.checkpoint()
             if last_try or (asked_s and await wait_for(self._closing, asked_s)):
                 return
-            await wait_for(self._closing, max(0.0, self._retry_s - asked_s))
-            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+            await wait_for(self._closing, max(0.0, self._backoff.next_s() - asked_s))
 
-    async def _wait_for_news(self, timeout_s: float | None) -> None:
-        await wait_for(self._news, timeout_s)
-
-    def _reached(self) -> None:
+    def _end_outage(self) -> None:
         if self._outage:
             log.info("%s is in reach again.", self.name)
-        self._outage, self._retry_s = "", _FIRST_RETRY_S
-        self._report()
+        self._outage = ""
+        self._backoff.reset()
+        self._update_problem()
 
-    def _report(self) -> None:
-        self.problem = "; ".join(filter(None, (self._outage.rstrip("."), self._remark, self._outbox.problem)))
+    def _update_problem(self) -> None:
+        self.problem = "; ".join(
+            filter(None, (self._outage.rstrip("."), self._other_problem, self._outbox.problem))
+        )

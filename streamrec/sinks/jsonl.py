@@ -1,13 +1,12 @@
 """Alerts to a JSON Lines file."""
 
-import asyncio
 import os
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
+from streamrec.runtime.disk_thread import DiskThread
 from streamrec.sinks.sink import Sink
 
 
@@ -20,13 +19,12 @@ class JsonLinesSink(Sink):
     def __init__(self, path: Path) -> None:
         super().__init__(str(path))
         self._path = path
-        # The loop's own threads can all be waiting for a broker or a name server.
-        self._thread = ThreadPoolExecutor(1, "streamrec-jsonl")
+        self._thread = DiskThread("jsonl")
 
     async def open(self) -> None:
         """Make the file, or say why that cannot be done."""
         try:
-            await self._write(b"")
+            await self._thread.run(self._append, b"")
         except OSError as error:
             await self.close()
             reason = error.strerror or "It is not an ordinary file"
@@ -34,21 +32,18 @@ class JsonLinesSink(Sink):
 
     async def alert(self, alert: Alert) -> None:
         """Append one line, or raise ``OSError``, so that the alert stays in the monitor's journal."""
-        await self._write(alert.to_json().encode() + b"\n")
+        await self._thread.run(self._append, alert.to_json().encode() + b"\n")
 
     async def close(self) -> None:
-        """Let go of the thread."""
-        self._thread.shutdown(wait=False)
-
-    async def _write(self, line: bytes) -> None:
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._append, line)
+        """End the thread."""
+        self._thread.close()
 
     def _append(self, line: bytes) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with self._path.open("a+b") as file:
             if line and file.seekable() and file.seek(0, os.SEEK_END):
                 file.seek(-1, os.SEEK_END)
-                # A crash may have torn the last line. It must not swallow this one.
+                # A crash may have cut the last line short. This one must not be joined to it.
                 if file.read(1) != b"\n":
                     line = b"\n" + line
             file.write(line)

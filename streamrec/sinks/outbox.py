@@ -1,23 +1,21 @@
 """Alerts that a destination has yet to confirm, kept on disk."""
 
-import asyncio
 import hashlib
 import logging
 import sqlite3
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from streamrec.errors import InputError
+from streamrec.runtime.database import claim_database, claim_free_database
+from streamrec.runtime.disk_thread import DiskThread
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.runtime.state import claim_database, claim_free_database, state_subfolder
+from streamrec.runtime.state import state_folder
 from streamrec.text import file_name
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 
 _VERSION = 1
 _TABLES = (
@@ -51,44 +49,40 @@ class Outbox:
         self.waiting = 0
         self.problem = ""
         self._folders = ("outbox", file_name(monitor), digest)
-        self._thread = ThreadPoolExecutor(1, "streamrec-outbox")
+        self._thread = DiskThread("outbox")
         self._database: sqlite3.Connection | None = None
         self._last = 0
         self._unsaved: dict[int, Row] = {}
-        self._unerased: set[int] = set()
+        self._to_delete: set[int] = set()
         self._log = SparseLog(log)
 
     async def open(self) -> None:
-        """Take up what an earlier run left."""
-        await self._run(self._open)
+        """Open the file, with the alerts that an earlier run left."""
+        await self._thread.run(self._open)
 
     async def add(self, id: str, body: str) -> None:
         """Append an alert. It survives ``kill -9`` once this returns."""
-        await self._run(lambda: self._add(id, body))
+        await self._thread.run(self._add, id, body)
 
     async def after(self, number: int) -> Row | None:
         """The oldest alert with a higher number."""
-        return await self._run(lambda: self._after(number)) if number < self._last else None
+        return await self._thread.run(self._after, number) if number < self._last else None
 
     async def remove(self, numbers: list[int]) -> None:
         """Forget alerts that were delivered."""
-        await self._run(lambda: self._remove(numbers))
+        await self._thread.run(self._remove, numbers)
 
     async def checkpoint(self) -> None:
         """Wait for the disk itself, so that what is held survives a power cut too."""
-        await self._run(self._harden)
+        await self._thread.run(self._checkpoint)
 
     async def close(self) -> None:
-        """Let go of the file."""
-        await self._run(self._close)
-        self._thread.shutdown(wait=False)
-
-    async def _run(self, work: Callable[[], T]) -> T:
-        # Once asked for, a write happens even if the caller is cancelled.
-        return await asyncio.shield(asyncio.get_running_loop().run_in_executor(self._thread, work))
+        """Close the file."""
+        await self._thread.run(self._close)
+        self._thread.close()
 
     def _open(self) -> None:
-        folder = state_subfolder(*self._folders)
+        folder = state_folder(*self._folders)
         self._database = database = claim_free_database(folder, version=_VERSION, tables=_TABLES)
         try:
             for path in sorted(folder.glob("*.sqlite")):
@@ -110,14 +104,14 @@ class Outbox:
 
     def _remove(self, numbers: list[int]) -> None:
         self.waiting -= len(numbers)
-        self._unerased.update(number for number in numbers if not self._unsaved.pop(number, None))
+        self._to_delete.update(number for number in numbers if not self._unsaved.pop(number, None))
         self._save()
 
     def _save(self) -> None:
         assert self._database
         try:
             with self._database as database:
-                database.executemany("DELETE FROM alerts WHERE number = ?", [(n,) for n in self._unerased])
+                database.executemany("DELETE FROM alerts WHERE number = ?", [(n,) for n in self._to_delete])
                 database.executemany("INSERT INTO alerts VALUES (?, ?, ?)", self._unsaved.values())
         except sqlite3.Error as error:
             self.problem = (
@@ -126,18 +120,18 @@ class Outbox:
             self._log.warning("disk", "Check the disk of the state folder: %s.", self.problem)
         else:
             self.problem = ""
-            self._unerased.clear()
+            self._to_delete.clear()
             self._unsaved.clear()
 
     def _after(self, number: int) -> Row | None:
         assert self._database
         query = "SELECT * FROM alerts WHERE number > ? ORDER BY number"
         with closing(self._database.execute(query, (number,))) as rows:
-            if saved := next((Row(*row) for row in rows if row[0] not in self._unerased), None):
+            if saved := next((Row(*row) for row in rows if row[0] not in self._to_delete), None):
                 return saved
         return next((row for row in self._unsaved.values() if row.number > number), None)
 
-    def _harden(self) -> None:
+    def _checkpoint(self) -> None:
         assert self._database
         with suppress(sqlite3.Error):
             self._database.execute("PRAGMA wal_checkpoint")

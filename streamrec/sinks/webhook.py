@@ -18,6 +18,7 @@ from urllib.parse import quote, unquote, urlsplit
 from streamrec.errors import InputError
 from streamrec.runtime import clock
 from streamrec.runtime.credentials import redact, secret
+from streamrec.runtime.waits import wait_for
 from streamrec.sinks.durable import DurableSink, UndeliveredError
 from streamrec.sinks.outbox import Row
 from streamrec.version import __version__
@@ -54,7 +55,7 @@ class WebhookSink(DurableSink):
 
     async def _deliver(self) -> None:
         while True:
-            self._news.clear()
+            self._wake.clear()
             closing = self._closing.is_set()
             if row := await self._outbox.after(self._latest):
                 await self._offer(row)
@@ -67,13 +68,13 @@ class WebhookSink(DurableSink):
                 self._round.pop()
             elif not self._refused:
                 self._round_s, self._round_due = _FIRST_ROUND_S, math.inf
-                await self._wait_for_news(None)
+                await wait_for(self._wake, None)
             elif clock.now() >= self._round_due:
                 self._round = sorted(self._refused, reverse=True)
                 self._round_s, self._round_due = min(2 * self._round_s, _LAST_ROUND_S), math.inf
             else:
                 self._round_due = min(self._round_due, clock.now() + self._round_s)
-                await self._wait_for_news(self._round_due - clock.now())
+                await wait_for(self._wake, self._round_due - clock.now())
 
     async def _offer(self, row: Row) -> None:
         code, headers = await self._post(row)
@@ -96,13 +97,13 @@ class WebhookSink(DurableSink):
                 _cure(code),
             )
             await self._outbox.checkpoint()
-        self._remark = ""
+        self._other_problem = ""
         if self._refused:
             answer = _status(next(reversed(self._refused.values())))
-            self._remark = (
+            self._other_problem = (
                 f"{len(self._refused)} alerts were refused with {answer}, and are kept for another try"
             )
-        self._reached()
+        self._end_outage()
 
     def _worth_waiting_for(self, row: Row) -> bool:
         if row.number in self._refused:

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from itertools import islice
 
-from streamrec.sinks.liveness import Json
+from streamrec.alert import Json
 
 KEPT_EVENTS = 2000
 

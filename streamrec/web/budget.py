@@ -1,4 +1,4 @@
-"""A thread for drawing that leaves the processor to detection, however many people look."""
+"""A thread for drawing that uses a bounded share of the processor, however many pages are open."""
 
 import asyncio
 import time
@@ -9,8 +9,6 @@ from typing import TypeVar
 from streamrec.errors import StreamrecError
 
 _MAX_WAITING = 32
-# Work may run ahead of its share by this long, so that a page opens without delay.
-_BURST_S = 1.0
 # Compiling a kernel takes seconds, once, and is no reason to pause for longer than this.
 _LONGEST_REST_S = 3.0
 
@@ -22,14 +20,17 @@ class BusyError(StreamrecError):
 
 
 class Budget:
-    """Runs one job at a time, and rests so as to use no more than ``share`` of a core."""
+    """Runs one job at a time, and rests so as to use no more than ``share`` of a core.
 
-    def __init__(self, name: str, share: float) -> None:
+    Work may run ahead of its share by ``burst_s``, so that a page opens without delay.
+    """
+
+    def __init__(self, name: str, share: float, *, burst_s: float = 1.0) -> None:
         self._thread = ThreadPoolExecutor(1, name)
-        self._share = share
+        self._share, self._burst_s = share, burst_s
         self._turn = asyncio.Lock()
         self._waiting = 0
-        self._paid_until = 0.0
+        self._rest_until = 0.0
 
     async def run(self, job: Callable[[], T]) -> T:
         """The result of ``job``. A caller that is cancelled while it waits costs nothing."""
@@ -38,13 +39,13 @@ class Budget:
         self._waiting += 1
         try:
             async with self._turn:
-                await asyncio.sleep(self._paid_until - _BURST_S - time.monotonic())
+                await asyncio.sleep(self._rest_until - self._burst_s - time.monotonic())
                 return await asyncio.get_running_loop().run_in_executor(self._thread, self._timed, job)
         finally:
             self._waiting -= 1
 
     def close(self) -> None:
-        """Let the thread go."""
+        """End the thread."""
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     def _timed(self, job: Callable[[], T]) -> T:
@@ -52,5 +53,5 @@ class Budget:
         try:
             return job()
         finally:
-            due = max(self._paid_until, began) + (time.thread_time() - used) / self._share
-            self._paid_until = min(due, time.monotonic() + _BURST_S + _LONGEST_REST_S)
+            due = max(self._rest_until, began) + (time.thread_time() - used) / self._share
+            self._rest_until = min(due, time.monotonic() + self._burst_s + _LONGEST_REST_S)

@@ -3,12 +3,13 @@
 import asyncio
 import logging
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError, require
+from streamrec.runtime.waits import wait_for
+from streamrec.sinks.liveness import Heard
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
 
@@ -21,9 +22,9 @@ except ImportError:
 
 from streamrec.review.exports import Exports
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import Episode
+from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
-from streamrec.sinks.liveness import Ward
+from streamrec.sinks.liveness import Liveness
 from streamrec.web.access import Access, parse_address
 from streamrec.web.broadcast import Broadcast
 from streamrec.web.budget import Budget
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from streamrec.sinks.recorder import Recorder
 
 _HEARTBEAT_S = 1.0
-_SHORTEST_BEAT_S = 0.05
+_SHORTEST_PAUSE_S = 0.05
 # Of one core, for traces and for pictures each, over all viewers.
 _DRAWING_SHARE = 0.2
 
@@ -67,11 +68,11 @@ class Dashboard(Sink):
         self._host, self._port = parse_address(address)
         self._access = Access(self._host)
         self._broadcast = Broadcast()
-        self._ward = Ward()
+        self._liveness = Liveness()
         self._logbook = Logbook(state / "dashboard.sqlite", self._announce)
         self._signals = Signals(self._logbook)
         self._routes = Routes(
-            self._ward,
+            self._liveness,
             self._logbook,
             self._signals,
             Exports(self._logbook, self._signals, recorder),
@@ -105,7 +106,7 @@ class Dashboard(Sink):
             ) from None
         host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
         self.url = f"http://{host}:{runner.addresses[0][1]}/"
-        self._serving = (runner, asyncio.create_task(self._beat()))
+        self._serving = (runner, asyncio.create_task(self._send_heartbeats()))
 
     async def alert(self, alert: Alert) -> None:
         """List an alert, and keep the signal around it."""
@@ -116,7 +117,8 @@ class Dashboard(Sink):
 
     async def status(self, status: MonitorStatus) -> None:
         """Take a monitor's status."""
-        if self._ward.update(status):
+        before, heard = self._liveness.update(status)
+        if before is None or _states(before) != _states(heard):
             self._changed.set()
 
     async def signal(self, signal: Signal) -> None:
@@ -127,8 +129,8 @@ class Dashboard(Sink):
         """Stop serving, and finish writing."""
         if self._serving is None:
             return
-        (runner, beat), self._serving = self._serving, None
-        beat.cancel()
+        (runner, heartbeats), self._serving = self._serving, None
+        heartbeats.cancel()
         self._signals.close()
         self._routes.exports.save()
         self._routes.listeners.close()
@@ -137,11 +139,11 @@ class Dashboard(Sink):
         self._routes.pictures_budget.close()
         await self._logbook.close()
 
-    def _announce(self, episode: Episode) -> None:
-        self._broadcast.publish("episode", episode.to_dict())
+    def _announce(self, entry: Entry) -> None:
+        self._broadcast.publish("episode", entry.to_dict())
 
-    async def _beat(self) -> None:
-        """Send the status each second, so that a page can tell a quiet ward from a dead connection."""
+    async def _send_heartbeats(self) -> None:
+        """Send the status each second, so that a page can tell no news from a dead connection."""
         while True:
             self._changed.clear()
             status = self._routes.status()
@@ -149,7 +151,9 @@ class Dashboard(Sink):
             self._signals.tick({s["name"] for monitor in status["monitors"] for s in monitor["streams"]})
             self._routes.exports.tick()
             self.problem = self._logbook.problem
-            await asyncio.sleep(_SHORTEST_BEAT_S)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_HEARTBEAT_S - _SHORTEST_BEAT_S):
-                    await self._changed.wait()
+            await asyncio.sleep(_SHORTEST_PAUSE_S)
+            await wait_for(self._changed, _HEARTBEAT_S - _SHORTEST_PAUSE_S)
+
+
+def _states(heard: Heard) -> tuple[str, list[tuple[str, str]]]:
+    return heard.state, [(stream.name, stream.state) for stream in heard.status.streams]

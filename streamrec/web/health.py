@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
 
-from streamrec.alert import Kind
-from streamrec.sinks.liveness import Json
+from streamrec.alert import Json, Kind
 from streamrec.status import State
 from streamrec.version import __version__
 

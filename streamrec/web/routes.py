@@ -9,13 +9,14 @@ from typing import get_args
 from aiohttp import web
 from pydantic import ValidationError
 
+from streamrec.alert import Json
 from streamrec.errors import InputError
 from streamrec.review.excerpt import Excerpt
 from streamrec.review.exports import Exports
 from streamrec.review.logbook import Logbook, StoreError
-from streamrec.review.marks import Episode, Mark
+from streamrec.review.marks import Entry, Mark
 from streamrec.review.signals import Signals
-from streamrec.sinks.liveness import Json, Ward
+from streamrec.sinks.liveness import Liveness
 from streamrec.text import file_name
 from streamrec.web import views
 from streamrec.web.access import Handler
@@ -39,7 +40,7 @@ _TYPES = {
 class Routes:
     """Answers requests from what the dashboard holds."""
 
-    ward: Ward
+    liveness: Liveness
     logbook: Logbook
     signals: Signals
     exports: Exports
@@ -76,22 +77,25 @@ class Routes:
         return {
             "schema": API_SCHEMA,
             "run": self.logbook.run,
-            "monitors": self.ward.monitors(),
+            "monitors": self._monitors(),
             "with_traces": list(self.signals.ends()),
             "problems": problems,
         }
+
+    def _monitors(self) -> list[Json]:
+        return [heard.to_dict() for heard in self.liveness.monitors()]
 
     async def _status(self, request: web.Request) -> web.Response:
         return web.json_response(self.status())
 
     async def _healthz(self, request: web.Request) -> web.Response:
-        verdict = health(self.ward.monitors(), self.logbook.problem)
+        verdict = health(self._monitors(), self.logbook.problem)
         passing = {"ok"} if "strict" in request.query else {"ok", "degraded"}
         code = 200 if verdict["status"] in passing else 503
         return web.json_response({"schema": API_SCHEMA, **verdict}, status=code)
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        text = metrics(self.ward.monitors(), self.logbook.started, len(self.listeners))
+        text = metrics(self._monitors(), self.logbook.started, len(self.listeners))
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=text.encode(errors="replace"), headers=headers)
 
@@ -113,7 +117,7 @@ class Routes:
         marked = await self.logbook.mark(await self._find(request), mark)
         return web.json_response({"schema": API_SCHEMA, **marked.to_dict()})
 
-    async def _find(self, request: web.Request) -> Episode:
+    async def _find(self, request: web.Request) -> Entry:
         if episode := await self.logbook.find(request.match_info["episode"]):
             return episode
         raise web.HTTPNotFound(text="There is no such episode.")

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from streamrec.alert import Json
 from streamrec.errors import InputError
 from streamrec.figures.derivations import Montage, montages
 from streamrec.figures.pictures import Pictures
@@ -18,7 +19,6 @@ from streamrec.figures.shown_measures import Use, describe_measure, main_measure
 from streamrec.figures.traces import Display, fitting_gain, traces
 from streamrec.reading import Floats
 from streamrec.review.excerpt import Excerpt
-from streamrec.sinks.liveness import Json
 
 _GAP = -32768
 _MAX_POINTS = 1200

@@ -4,15 +4,15 @@ import asyncio
 import threading
 import time
 from contextlib import asynccontextmanager
-from types import SimpleNamespace
 
 import numpy as np
 import pylsl
 import pytest
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError
-from streamrec.lsl import finder as lsl_finder
 from streamrec.lsl.discovery import Discovery, Outlet, Query, nothing_matches, parse_query
+from streamrec.lsl.finder import LslFinder
 from streamrec.lsl.replay import send_lsl
 from streamrec.monitor.live_sources import open_live
 from streamrec.runtime import clock
@@ -213,13 +213,12 @@ async def test_a_found_stream_goes_on_when_its_program_restarts_with_a_new_id():
     assert list(found) == [name]
 
 
-def test_an_outlet_that_was_succeeded_never_takes_its_stream_back(monkeypatch):
+def test_an_outlet_that_was_succeeded_never_takes_its_stream_back():
     def outlet(source_id):
         return Outlet("bed", "EEG", source_id, "host", f"uid-{source_id}", FS, 2, True, None)
 
     def look(finder, at, *outlets):
-        monkeypatch.setattr(lsl_finder, "time", SimpleNamespace(monotonic=lambda: at))
-        return list(finder._look(list(outlets)))
+        return list(finder._look(list(outlets), at))
 
     old, new = outlet("old"), outlet("new")
     for still_there, further in (([], []), ([old], ["bed (old@host)"])):
@@ -231,11 +230,10 @@ def test_an_outlet_that_was_succeeded_never_takes_its_stream_back(monkeypatch):
         assert source.query.matches(new)
 
 
-async def test_a_found_device_that_wakes_after_its_successor_came_is_watched_apart(monkeypatch):
-    monkeypatch.setattr(lsl_finder, "_LINGER_S", 0.0)
+async def test_a_found_device_that_wakes_after_its_successor_came_is_watched_apart():
     kind, name = unique("type"), unique()
     async with (
-        finding(open_live(f"lsl://?type={kind}")) as found,
+        finding(LslFinder(Query({"type": kind}), name=None, overrides=Overrides(), linger_s=0)) as found,
         device(name, kind=kind, tag=1, sending=False) as first,
     ):
         await until(lambda: name in found)

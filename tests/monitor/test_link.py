@@ -12,7 +12,7 @@ from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
 from streamrec.monitor.restarts import Restarts
 from streamrec.runtime import clock
-from streamrec.sinks.liveness import Ward
+from streamrec.sinks.liveness import Liveness
 from streamrec.web.health import health
 from tests.monitor.doubles import FS, INFO, QUICK, Sender, eeg, monitoring
 
@@ -172,8 +172,8 @@ async def play(sender, start_s, stop_s, *, speed=1.0, zero=None, **options):
 
 
 def strict(seen):
-    (ward := Ward()).update(seen.statuses[-1].model_copy(update={"time": None}))
-    return seen.stream().state, health(ward.monitors(), "")["status"]
+    _, heard = Liveness().update(seen.statuses[-1].model_copy(update={"time": None}))
+    return seen.stream().state, health([heard.to_dict()], "")["status"]
 
 
 @pytest.mark.parametrize(("speed", "stamped", "words"), [(4, False, "512 Hz"), (0.5, True, "s late")])

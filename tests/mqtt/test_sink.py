@@ -13,14 +13,15 @@ from streamrec.alert import Alert
 from streamrec.errors import InputError
 from streamrec.monitor.sink_addresses import open_sink
 from streamrec.mqtt import seen
-from streamrec.mqtt import sink as mqtt
 from streamrec.mqtt import subscriber as subscription
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.seen import SeenAlerts
 from streamrec.mqtt.subscriber import Subscription
+from streamrec.runtime import clock
 from streamrec.status import MonitorStatus, StreamStatus
 from tests import brokers
 from tests.live import Kept, Process, an_alert, client, json_block, opened, overhearing, running, until
+from tests.simulated_time import skip_time
 
 broker, mosquitto = brokers.broker, brokers.mosquitto
 
@@ -101,19 +102,19 @@ async def test_no_alert_is_lost_or_repeated_when_the_broker_is_killed(broker, su
     assert times(kept) == list(range(20))
 
 
-async def test_an_alert_leaves_the_outbox_only_after_the_broker_has_outlived_it(broker, monkeypatch):
-    monkeypatch.setattr(mqtt, "_SETTLE_S", 3600)
+async def test_an_alert_leaves_the_outbox_only_after_the_broker_has_outlived_it(broker):
     async with (
         overhearing(broker, "ward") as messages,
         opened(open_sink(broker.uri("ward"), monitor="m")) as sink,
     ):
+        began = clock.now()
         await sink.alert(an_alert(1))
         await until(lambda: messages)
-        assert sink._outbox.waiting == 1
-        monkeypatch.setattr(mqtt, "_SETTLE_S", 0.02)
-        await sink.alert(an_alert(2))
-        await until(lambda: sink._outbox.waiting == 0 and len(messages) >= 2)
-    assert len(messages) == 2
+        await asyncio.sleep(0.1)
+        assert sink._outbox.waiting == 1 or clock.now() - began >= 2
+        skip_time(2)
+        await until(lambda: sink._outbox.waiting == 0)
+    assert len(messages) == 1
 
 
 async def test_alerts_stored_before_kill_9_are_delivered_by_the_next_run(mosquitto, subscriber, tmp_path):
@@ -224,9 +225,7 @@ async def test_a_broker_of_mqtt_3_that_hangs_up_on_a_will_or_a_retained_message(
     assert "Alerts wait in the outbox" not in caplog.text
 
 
-async def test_monitors_appear_together_and_one_whose_heartbeat_stops_is_reported(
-    mosquitto, subscriber, monkeypatch
-):
+async def test_monitors_appear_together_and_one_whose_heartbeat_stops_is_reported(mosquitto, subscriber):
     async with (
         subscriber(mosquitto.uri("wards/+")) as kept,
         opened(open_sink(mosquitto.uri("wards/east"), monitor="a")) as first,
@@ -235,10 +234,10 @@ async def test_monitors_appear_together_and_one_whose_heartbeat_stops_is_reporte
         await first.status(status("a"))
         await second.status(status("b"))
         await until(lambda: len(kept.statuses) == 2)
-        monkeypatch.setattr(subscription, "STALE_S", 0.0)
-        await until(lambda: not kept.statuses["a"].online)
+        await asyncio.sleep(0.1)  # An answer that is still on its way would time out.
+        skip_time(10)
+        await until(lambda: not (kept.statuses["a"].online or kept.statuses["b"].online))
         assert "no heartbeat" in kept.statuses["a"].problems[0]
-        monkeypatch.setattr(subscription, "STALE_S", 600.0)
         await second.status(status("b"))
         await until(lambda: kept.statuses["b"].online)
         assert not kept.statuses["a"].online

@@ -1,19 +1,23 @@
 """MQTT sources against real brokers."""
 
 import asyncio
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from streamrec.channels import Overrides
 from streamrec.errors import InputError
 from streamrec.monitor.live_sources import is_live, open_live
 from streamrec.mqtt import source as mqtt
+from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.replay import send_mqtt
 from streamrec.mqtt.sample_format import encode_blocks
 from streamrec.sources.playback import Playback
 from streamrec.stream import Block
 from tests import brokers
 from tests.live import GappedRecording, client, description, finding, json_block, running, taking, until
+from tests.simulated_time import skip_time
 
 broker, mosquitto = brokers.broker, brokers.mosquitto
 
@@ -104,9 +108,9 @@ async def test_source_and_replay_outlast_an_absent_and_a_killed_broker(broker):
     assert np.array_equal(taken.samples, recording.pieces[0].samples[taken.indices])
 
 
-async def test_a_frozen_broker_is_given_up(mosquitto, monkeypatch, caplog):
-    monkeypatch.setattr("streamrec.mqtt.broker._KEEPALIVE_S", 1)
-    async with taking(open_live(mosquitto.uri("eeg"))) as taken:
+async def test_a_frozen_broker_is_given_up(mosquitto, caplog):
+    address = replace(parse_broker_address(mosquitto.uri("eeg")), keepalive_s=1)
+    async with taking(mqtt.MqttSource(address, name=None, overrides=Overrides())) as taken:
         await subscribed(caplog)
         mosquitto.freeze()
         await until(lambda: taken.losses)
@@ -163,7 +167,7 @@ async def test_a_wildcard_says_which_topics_it_cannot_take(broker, monkeypatch, 
         await device.publish("eeg/a/info", description())
         await device.publish("eeg/c/info", description())
         await until(lambda: "eeg/c is not monitored: one address takes at most 1" in finder.problem)
-        finder._calm_at = 0.0
+        skip_time(10)
         await until(lambda: not finder.problem)
     assert list(found) == ["eeg/a"]
 

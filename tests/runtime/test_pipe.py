@@ -3,7 +3,6 @@
 import errno
 import os
 
-from streamrec.runtime import pipe
 from streamrec.runtime.pipe import Pipe
 
 
@@ -19,7 +18,6 @@ def test_text_waits_for_room_on_a_full_disk(tmp_path, monkeypatch):
             return write(descriptor, data[:size])
 
         monkeypatch.setattr(os, "write", write_what_fits)
-        monkeypatch.setattr(pipe, "_RETRY_S", 0.01)
         (output := Pipe(file)).write("an alert\n")
         assert output.drain(60)
     assert (path.read_text(), output.broken) == ("an alert\n", False)

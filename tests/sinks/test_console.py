@@ -68,10 +68,13 @@ async def test_the_streams_of_a_dead_monitor_do_not_look_normal(show):
     assert "ward is offline" in last_view
 
 
-async def test_a_monitor_whose_heartbeat_is_late_does_not_look_normal(show, monkeypatch):
-    monkeypatch.setattr("streamrec.sinks.console._HEARTBEAT_LATE_S", -1)
-    screen = await show(status(bed="normal"))
-    assert "has not been heard" in screen
+async def test_an_old_status_that_a_broker_kept_does_not_look_normal(show, caplog):
+    caplog.set_level("INFO")
+    old = status(bed="normal").model_copy(update={"time": "2020-01-01T00:00:00Z"})
+    await Console(io.StringIO()).status(old)
+    screen = await show(old) + caplog.text
+    assert "Monitor ward has not been heard" in caplog.text
+    assert screen.count("has not been heard") >= 2
     assert "normal" not in screen
 
 

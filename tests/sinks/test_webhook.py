@@ -13,9 +13,9 @@ import trustme
 
 from streamrec.monitor.sink_addresses import open_sink
 from streamrec.runtime.state import state_folder
-from streamrec.sinks import durable
 from tests.brokers import free_port
 from tests.live import an_alert, opened, until
+from tests.simulated_time import skip_time
 
 
 @contextmanager
@@ -124,12 +124,12 @@ async def test_neither_a_new_alert_nor_the_end_cuts_retry_after_short(simulated_
     assert len(server.requests) == 1
 
 
-async def test_a_receiver_that_hangs_holds_up_neither_alerts_nor_the_end(monkeypatch, caplog):
-    monkeypatch.setattr(durable, "_CLOSE_S", 0.05)
+async def test_a_receiver_that_hangs_holds_up_neither_alerts_nor_the_end(caplog):
     release = threading.Event()
     with receiver(lambda t: release.wait(60) and 204) as server:
         async with opened(open_sink(server.url, monitor="m")) as sink:
             await send(sink, 1, 2, 3)
+            asyncio.get_running_loop().call_later(0.05, skip_time, 3)
         assert (server.taken, "3 alerts stay in the outbox" in caplog.text) == ([], True)
         release.set()
 

@@ -16,6 +16,7 @@ from streamrec.sinks.sink import Signal
 from streamrec.status import MonitorStatus, StreamStatus
 from streamrec.stream import Block, StreamInfo
 from streamrec.web.dashboard import Dashboard
+from tests.simulated_time import skip_time
 
 FS = 128.0
 CONFIG = load_config(
@@ -95,6 +96,9 @@ class Rig:
 
     def call(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(60)
+
+    def skip_time(self, seconds):
+        self._loop.call_soon_threadsafe(skip_time, seconds)
 
     def status(self, status, *, again=True):
         """Send a status, and go on sending it."""

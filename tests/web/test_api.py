@@ -1,3 +1,4 @@
+import asyncio
 import re
 import time
 from dataclasses import replace
@@ -5,38 +6,41 @@ from dataclasses import replace
 import pytest
 
 from streamrec.alert import iso_time
-from streamrec.sinks.liveness import Ward
+from streamrec.sinks.liveness import Liveness
 from streamrec.status import MonitorStatus, StreamStatus
 from streamrec.web.health import health
 from tests.web.rig import monitor, start
 
 
+def described(ward):
+    return [heard.to_dict() for heard in ward.monitors()]
+
+
 def states(ward):
-    return [(m["state"], [stream["state"] for stream in m["streams"]]) for m in ward.monitors()]
+    return [(m["state"], [stream["state"] for stream in m["streams"]]) for m in described(ward)]
 
 
-def test_the_streams_of_a_monitor_that_falls_silent_are_unknown():
-    now = 0.0
-    ward = Ward(lambda: now)
+async def test_the_streams_of_a_monitor_that_falls_silent_are_unknown(simulated_time):
+    ward = Liveness()
     ward.update(monitor("a", bed="normal"))
-    now = 9.0
+    await asyncio.sleep(9)
     ward.update(monitor("b", cage="ictal"))
     assert states(ward) == [("online", ["normal"]), ("online", ["ictal"])]
-    now = 11.0
+    await asyncio.sleep(2)
     assert states(ward) == [("stale", ["unknown"]), ("online", ["ictal"])]
-    assert health(ward.monitors(), "") == {"status": "degraded", "problems": ["Monitor a is stale."]}
+    assert health(described(ward), "") == {"status": "degraded", "problems": ["Monitor a is stale."]}
 
 
 def test_a_last_will_keeps_the_streams_that_went_unwatched():
-    ward = Ward()
+    ward = Liveness()
     ward.update(monitor(bed="ictal"))
     ward.update(monitor(online=False))
     assert states(ward) == [("offline", ["unknown"])]
-    assert "seizure alert was on" in ward.monitors()[0]["streams"][0]["detail"]
+    assert "seizure alert was on" in described(ward)[0]["streams"][0]["detail"]
 
 
 def test_an_old_retained_status_does_not_count_but_a_slow_clock_does_no_harm():
-    ward = Ward()
+    ward = Liveness()
     old = monitor(bed="normal").model_copy(update={"time": iso_time(time.time() - 3600)})
     ward.update(old)
     assert states(ward) == [("stale", ["unknown"])]

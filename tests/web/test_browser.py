@@ -145,15 +145,15 @@ def test_a_device_that_stops_and_a_monitor_that_dies_are_shown(page, tmp_path):
         expect(page).to_have_title(re.compile("No connection"))
 
 
-def test_several_monitors_and_nothing_looks_normal_that_is_not_known_to_be(page, rig, monkeypatch):
+def test_several_monitors_and_nothing_looks_normal_that_is_not_known_to_be(page, rig):
     for name, stream in {"east": "bed1", "north": "bed2", "west": "bed3"}.items():
         rig.status(monitor(name, **{stream: "normal"}))
     page.goto(rig.url)
     states = page.locator(".tile .state")
     expect(states).to_have_text(["Normal"] * 3)
-    monkeypatch.setattr("streamrec.sinks.liveness.STALE_AFTER_S", 1)
     rig.status(monitor("north", online=False), again=False)
     rig.status(monitor("west", bed3="normal"), again=False)
+    rig.skip_time(11)
     expect(states).to_have_text(["Normal", "Unknown", "Unknown"])
     expect(page.locator(".problems")).to_have_text(["", re.compile("offline"), re.compile("not been heard")])
 

@@ -83,8 +83,7 @@ def stalled_client(rig):
         yield
 
 
-def test_a_client_that_does_not_read_holds_up_nobody(rig, monkeypatch):
-    monkeypatch.setattr("streamrec.web.listeners.STALLED_AFTER_S", 600)
+def test_a_client_that_does_not_read_holds_up_nobody(rig):
     with stalled_client(rig), listening(rig) as events:
         next(events)
         rig.alert(start(500))
@@ -93,10 +92,9 @@ def test_a_client_that_does_not_read_holds_up_nobody(rig, monkeypatch):
         rig.call(rig.dashboard.close())
 
 
-def test_a_client_that_does_not_read_is_cut_off(rig, monkeypatch):
-    monkeypatch.setattr("streamrec.web.listeners.STALLED_AFTER_S", 0.1)
+def test_a_client_that_does_not_read_is_cut_off(rig):
     with stalled_client(rig):
-        assert until(lambda: viewers(rig) == 0)
+        assert until(lambda: rig.skip_time(21) or viewers(rig) == 0)
 
 
 def test_the_number_of_listeners_is_bounded(rig, monkeypatch):
@@ -105,14 +103,13 @@ def test_the_number_of_listeners_is_bounded(rig, monkeypatch):
         assert rig.ask("/api/events").status == 503
 
 
-async def test_drawing_rests_to_stay_within_its_share(monkeypatch):
+async def test_drawing_rests_to_stay_within_its_share():
     def burn():
         began = time.thread_time()
         while time.thread_time() - began < 0.02:
             pass
 
-    monkeypatch.setattr("streamrec.web.budget._BURST_S", 0.0)
-    with closing(Budget("test", 0.1)) as budget:
+    with closing(Budget("test", 0.1, burst_s=0)) as budget:
         began = time.monotonic()
         await asyncio.gather(*(budget.run(burn) for _ in range(3)))
         assert time.monotonic() - began >= 0.39

@@ -1,11 +1,16 @@
+import asyncio
 import sqlite3
+import threading
 from contextlib import closing
 
 import pytest
 
+from streamrec.episode import Episode
 from streamrec.errors import InputError
-from streamrec.review.marks import Episode
+from streamrec.review.logbook import Logbook
+from streamrec.review.marks import Entry
 from streamrec.review.store import STORE_VERSION, Store
+from streamrec.runtime.waits import cancel
 from tests.web.rig import Rig, monitor, noise, start, stream_info, until
 
 
@@ -53,7 +58,7 @@ def test_clips_of_seizure_alerts_are_the_last_to_make_room(tmp_path, monkeypatch
     with closing(Store(tmp_path / "store")) as store:
         left = []
         for alert in alerts:
-            store.save(Episode("run", "", alert))
+            store.save(Entry("run", "", Episode.of(alert)))
             store.save_clip(alert.episode, bytes(100))
             left.append([a.t for a in alerts if store.clip(a.episode)])
     assert left == [[1], [1, 2], [1, 3], [3, 4]]
@@ -63,12 +68,26 @@ def test_judged_episodes_are_never_dropped_or_overwritten(tmp_path, monkeypatch)
     monkeypatch.setattr("streamrec.review.store._MAX_UNJUDGED", 2)
     first = start(1)
     with closing(Store(tmp_path / "store")) as store:
-        store.save_mark(Episode("run", "", first, mark="true"))
+        store.save_mark(Entry("run", "", Episode.of(first), mark="true"))
         for t in range(2, 7):
-            store.save(Episode("run", "", start(t)))
-        store.save(Episode("later", "", end=first.end(9, message="")))
-        found = [(e.start.t, bool(e.end), e.mark) for e in store.ictal("run", "bed")]
+            store.save(Entry("run", "", Episode.of(start(t))))
+        store.save(Entry("later", "", Episode.of(first.end(9, message=""))))
+        found = [(e.episode.t, bool(e.episode.end_alert), e.mark) for e in store.ictal("run", "bed")]
     assert found == [(1, True, "true"), (5, False, None), (6, False, None)]
+
+
+async def test_a_mark_is_written_though_the_browser_leaves_while_the_disk_is_busy(tmp_path):
+    logbook, disk = Logbook(tmp_path / "store", lambda entry: None), threading.Event()
+    await logbook.open()
+    logbook.add(alert := start())
+    logbook.write(lambda store: disk.wait(60))
+    marking = asyncio.create_task(logbook.mark(await logbook.find(alert.episode), "true"))
+    await asyncio.sleep(0)
+    await cancel([marking])
+    disk.set()
+    await logbook.close()
+    with closing(Store(tmp_path / "store")) as store:
+        assert store.episode(alert.episode).mark == "true"
 
 
 def test_a_newer_store_is_refused(tmp_path):

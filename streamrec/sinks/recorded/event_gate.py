@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from streamrec.alert import Alert
+from streamrec.episode import Episode, Span
 from streamrec.sinks.recorded.track import Track
 from streamrec.stream import Block, StreamInfo
 
@@ -23,7 +24,7 @@ class EventGate:
         self._blocks: deque[tuple[StreamInfo, Block]] = deque()
         self._bytes = 0
         self._alerts: deque[Alert] = deque(maxlen=1000)
-        self._windows: dict[str, tuple[float, float]] = {}
+        self._episodes: dict[str, Episode] = {}
         self._passing = False
 
     def add(self, info: StreamInfo, block: Block) -> None:
@@ -34,25 +35,29 @@ class EventGate:
             self._blocks[0][1].end / self._blocks[0][0].fs < oldest_t or self._bytes > _MEMORY_BYTES
         ):
             self._bytes -= self._blocks.popleft()[1].samples.nbytes
-        self._windows = {episode: span for episode, span in self._windows.items() if span[1] > oldest_t}
+        self._episodes = {key: e for key, e in self._episodes.items() if e.end + AFTER_S > oldest_t}
 
     def alert(self, alert: Alert) -> None:
         """Take an alert."""
         self._alerts.append(alert)
         if alert.kind in _EVENT_KINDS:
-            start = self._windows.get(alert.episode, (min(alert.onset, alert.t) - BEFORE_S,))[0]
-            self._windows[alert.episode] = (start, alert.t + AFTER_S if alert.phase == "end" else math.inf)
-        for held in [a for a in self._alerts if any(lo <= a.t <= hi for lo, hi in self._windows.values())]:
+            known = self._episodes.get(alert.episode)
+            self._episodes[alert.episode] = Episode.of(*known.alerts if known else (), alert)
+        windows = self._windows()
+        for held in [a for a in self._alerts if any(lo <= a.t <= hi for lo, hi in windows)]:
             self._alerts.remove(held)
             self._track.alert(held)
         remembered, self._blocks, self._bytes = self._blocks, deque(), 0
         for info, block in remembered:
             self._offer(info, block)
 
+    def _windows(self) -> list[Span]:
+        return sorted((min(e.onset, e.t) - BEFORE_S, e.end + AFTER_S) for e in self._episodes.values())
+
     def _offer(self, info: StreamInfo, block: Block) -> None:
         """Pass on the parts of ``block`` that lie in a window, and remember what comes after them."""
         done = block.index
-        for start_t, stop_t in sorted(self._windows.values()):
+        for start_t, stop_t in self._windows():
             start = max(math.floor(start_t * info.fs), done)
             stop = math.ceil(min(stop_t * info.fs, block.end))
             if start < stop:
