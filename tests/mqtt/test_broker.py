@@ -1,11 +1,15 @@
 """Addresses, logins and TLS, against real mosquitto."""
 
 import asyncio
+import inspect
+import re
 import socket
 import subprocess
 import sys
 from contextlib import suppress
 
+import aiomqtt
+import paho.mqtt.client as paho_mqtt
 import pytest
 import trustme
 from hypothesis import given
@@ -20,6 +24,7 @@ from streamrec.runtime.credentials import redact
 from streamrec.runtime.state import state_folder
 from tests import brokers
 from tests.live import an_alert, client, opened, running, until
+from tests.simulated_time import skip_time
 
 broker, mosquitto = brokers.broker, brokers.mosquitto
 
@@ -141,17 +146,35 @@ async def test_tls_with_a_client_certificate(secure, tmp_path):
         await enter(f"{uri}&cert_file={tmp_path}/me.pem&key_file={tmp_path}/me.key")
 
 
+async def test_the_private_members_of_aiomqtt_and_paho_are_as_the_connection_takes_them(mosquitto):
+    source = inspect.getsource(inspect.getmodule(connected))
+    used = set(re.findall(r"(?:client|paho)\.(_[a-z]\w*)", source))
+    assert used == {"_client", "_connected", "_disconnected", "_sock_close"}, "Check the new member here."
+    async with aiomqtt.Client("127.0.0.1", mosquitto.port) as client:
+        paho, link = client._client, client._client.socket()
+        assert isinstance(paho, paho_mqtt.Client)
+        assert (client._connected.done(), client._disconnected.done()) == (True, False)
+        # These callbacks are wrapped or replaced, so aiomqtt must be using them, with these arguments.
+        callbacks = (paho.on_publish, paho.on_disconnect, paho.on_socket_open, paho.on_socket_register_write)
+        assert [callback.__self__ for callback in callbacks] == [client] * 4
+        assert [len(inspect.signature(callback).parameters) for callback in callbacks] == [5, 5, 3, 3]
+        paho._sock_close()
+        assert (link.fileno(), paho.socket()) == (-1, None)
+        client._disconnected.set_result(None)
+
+
 async def test_small_messages_are_not_held_back(broker):
     async with client(broker) as connection:
         assert connection._client._client.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
-async def test_a_peer_that_never_answers_is_given_up_and_its_socket_closed(monkeypatch):
-    monkeypatch.setattr("streamrec.mqtt.broker._CONNECT_S", 0.3)
+async def test_a_peer_that_never_answers_is_given_up_and_its_socket_closed():
     closed = []
 
     async def say_nothing(reader, writer):
         with suppress(ConnectionError):
+            await reader.read(1)
+            skip_time(5)
             await reader.read()
         closed.append(True)
         writer.close()
