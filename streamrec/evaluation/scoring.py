@@ -26,13 +26,14 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Score:
-    """One recording."""
+    """One recording. ``finders`` has the first episode that found each seizure, with that seizure's onset."""
 
     seizures: list[Verdict]
     false_alarms: list[Span]
     alarm_s: float
     recorded_s: float
     watched_s: float
+    finders: dict[Episode, float]
 
 
 def timescoring() -> tuple[Any, Any]:
@@ -55,7 +56,7 @@ def score(trial: Trial, *, after_onset: bool = False) -> Score:
 
     whole = union(trial.seizures, joining_s=rules.minDurationBetweenEvents)
     result = scored(whole, trial.ictal)
-    verdicts, credited = [], set()
+    verdicts, credited, finders = [], set(), dict[Episode, float]()
     for start, end in result.ref.events:
         onset = max(first for first, _ in whole if first <= start)
         low, high = max(0, start - rules.toleranceStart), end + rules.toleranceEnd
@@ -67,12 +68,14 @@ def score(trial: Trial, *, after_onset: bool = False) -> Score:
             found = bool(result.hyp.mask[round(low * _FS) : round(high * _FS)].any())
         credited.update(hits)
         delay_s = round(hits[0].t - onset, 6) if found and hits and start == onset else None
+        if delay_s is not None:
+            finders.setdefault(hits[0], onset)
         verdicts.append(Verdict(start, end, found, delay_s))
     if after_onset:
         result = scored([], [episode for episode in trial.ictal if episode not in credited])
     false = [(a, b) for a, b in result.hyp.events if not result.tpMask[round(a * _FS) : round(b * _FS)].any()]
     alarm_s = seconds_in([(episode.t, episode.end) for episode in trial.ictal], trial.duration_s)
-    return Score(verdicts, false, alarm_s, trial.recorded_s, trial.watched_s)
+    return Score(verdicts, false, alarm_s, trial.recorded_s, trial.watched_s, finders)
 
 
 def pooled(scores: Sequence[Score]) -> dict[str, Any]:

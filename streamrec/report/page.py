@@ -13,9 +13,10 @@ from streamrec.detection.evidence import list_channels
 from streamrec.detection.settings import Config
 from streamrec.episode import Span
 from streamrec.errors import require
+from streamrec.evaluation.scoring import Score
 from streamrec.figures.trends import Trends
 from streamrec.reading import Reading
-from streamrec.report.findings import Finding, findings, foremost
+from streamrec.report.findings import Finding, findings, most_important
 from streamrec.review.excerpt import Excerpt
 from streamrec.review.history import History
 from streamrec.sinks.console_view import NOTICE, stream_time
@@ -58,8 +59,8 @@ def render_report(
     trends = Trends(recording.duration_s, config)
     for reading in readings:
         trends.update(reading)
-    found = findings(alerts, labels, recording.duration_s)
-    drawn = {position: found[position] for position in foremost(found, MAX_DRAWN)}
+    found, scored = findings(alerts, labels, recording.duration_s)
+    drawn = {position: found[position] for position in most_important(found, MAX_DRAWN)}
     details = {i: _detail(i, drawn[i], excerpt) for i, excerpt in _excerpts(recording, config, drawn)}
     name = _text(recording.info.name)
     style = (Path(__file__).parent / "report.css").read_text(encoding="utf-8")
@@ -74,7 +75,7 @@ def render_report(
 </head>
 <body>
 <header><p>streamrec report</p><h1>{name}</h1><p>{NOTICE}</p></header>
-{_summary(recording, trends, found, labels)}
+{_summary(recording, trends, found, scored)}
 {_overview(recording, config, trends, found, labels)}
 <h2>Alerts</h2>
 {_listing(found, details)}
@@ -107,9 +108,7 @@ def _excerpts(
         yield from ((position, history.excerpt()) for position in due)
 
 
-def _summary(
-    recording: Recording, trends: Trends, found: Sequence[Finding], labels: Sequence[Annotation] | None
-) -> str:
+def _summary(recording: Recording, trends: Trends, found: Sequence[Finding], scored: Score | None) -> str:
     kinds = [finding.kind for finding in found]
     figures = {
         "recorded": stream_time(recording.duration_s),
@@ -120,8 +119,10 @@ def _summary(
     }
     if "prolonged" in kinds:
         figures["prolonged seizures"] = kinds.count("prolonged")
-    if labels:
-        figures["labelled seizures found"] = f"{len(labels) - kinds.count('missed')} of {len(labels)}"
+    if scored:
+        figures["false alarms"] = len(scored.false_alarms)
+    if scored and (total := len(scored.seizures)):
+        figures["labelled seizures found"] = f"{total - kinds.count('missed')} of {total}"
     items = "".join(f"<div><dt>{words}</dt><dd>{figure}</dd></div>" for words, figure in figures.items())
     return f'<dl class="summary">{items}</dl>'
 
@@ -136,10 +137,10 @@ def _overview(
     from streamrec.report import plots
 
     def spans(*kinds: str) -> list[Span]:
-        return [(finding.onset, finding.until) for finding in found if finding.kind in kinds]
+        return [(finding.onset, finding.end) for finding in found if finding.kind in kinds]
 
     labelled = [(label.onset, label.onset + label.duration) for label in labels or ()]
-    prolonged = [(finding.t, finding.until) for finding in found if finding.kind == "prolonged"]
+    prolonged = [(finding.t, finding.end) for finding in found if finding.kind == "prolonged"]
     lanes = {
         **({} if labels is None else {"Labelled seizure": (plots.INK, labelled)}),
         "Seizure alert": (plots.RED, spans("ictal")),
@@ -163,15 +164,15 @@ def _listing(found: Sequence[Finding], details: Mapping[int, str]) -> str:
     if not found:
         return "<p>No alert was raised.</p>"
     rows = []
-    for position in foremost(found, MAX_LISTED):
+    for position in most_important(found, MAX_LISTED):
         finding = found[position]
         name = _badge(finding)
         rows.append(
             (
                 f'<a href="#alert-{position}">{name}</a>' if position in details else name,
                 stream_time(finding.onset),
-                stream_time(finding.t) if finding.start else "",
-                f"{finding.until - finding.onset:.0f} s",
+                stream_time(finding.t) if finding.start_alert else "",
+                f"{finding.end - finding.onset:.0f} s",
                 _text(list_channels(finding.channels)),
                 finding.verdict,
             )
@@ -187,7 +188,7 @@ def _listing(found: Sequence[Finding], details: Mapping[int, str]) -> str:
 def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
     from streamrec.report import plots
 
-    start, end = finding.start, finding.end
+    start, end = finding.start_alert, finding.end_alert
     at = stream_time(finding.t if start else finding.onset)
     parts = [
         f'<section id="alert-{position}"><h3>{_badge(finding)} at {at}</h3>',

@@ -95,7 +95,7 @@ def page_of_traces(excerpt: Excerpt, finding: Finding) -> bytes:
     bold = [any(p is not None and labels[p] in named for p in (r.plus, r.minus)) for r in shown.rows]
     chosen = sorted(sorted(range(len(bold)), key=lambda row: not bold[row])[:_MAX_ROWS])
     rows, points = [shown.rows[row] for row in chosen], shown.points[chosen]
-    # Paper has no gain control, so the gain fits this page and not the background.
+    # The reader cannot change the gain, so it is fitted to this page and not to the background.
     gain = fitting_gain(excerpt.between(*page) or excerpt, Display())
     offsets = np.cumsum([0, *(1 + 0.45 * (a.group != b.group) for a, b in pairwise(rows))])
     height = float(np.clip(0.29 * (offsets[-1] + 2), 2.0, 12))
@@ -129,7 +129,7 @@ def page_of_traces(excerpt: Excerpt, finding: Finding) -> bytes:
 
 def _mark_moments(ax: Axes, finding: Finding) -> None:
     moments = [("labelled onset", finding.labelled, INK, ":", "left", 0.005)]
-    if finding.start:
+    if finding.start_alert:
         moments += [("estimated onset", finding.onset, RED, "--", "right", 1.01)]
         moments += [("alert", finding.t, RED, "-", "left", 1.01)]
     for words, t, colour, line, side, height in moments:

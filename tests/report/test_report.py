@@ -89,12 +89,23 @@ def test_alerts_are_held_against_labels_as_szcore_does():
     alerts = [start(t, onset=t - 2) for t in (85, 150, 400)]
     alerts += [alert.end(alert.t + 5, message="") for alert in alerts]
     labels = [Annotation(100, 30, "seizure"), Annotation(800, 30, "seizure")]
-    assert [finding.verdict for finding in findings(alerts, labels, 1000)] == [
+    assert [finding.verdict for finding in findings(alerts, labels, 1000)[0]] == [
         "Raised 15 s before the labelled onset.",
         "A further alert for the same labelled seizure.",
         "No labelled seizure is near.",
         "No alert is near.",
     ]
+
+
+def test_the_summary_joins_and_splits_seizures_as_evaluate_does(monkeypatch):
+    monkeypatch.setattr(report, "MAX_DRAWN", 0)
+    # Two labels 80 s apart are one seizure, and one of 400 s is two. Two alerts 35 s apart are one alarm.
+    labels = [Annotation(onset, length, "seizure") for onset, length in ((100, 20), (200, 20), (1000, 400))]
+    alerts = [start(t) for t in (105, 600, 650, 1010)]
+    alerts += [alert.end(alert.t + 10, message="") for alert in alerts]
+    page = render_report(Noise((1999, 2000)), CONFIG, [], alerts, labels)
+    assert "labelled seizures found</dt><dd>2 of 3<" in page
+    assert "false alarms</dt><dd>1<" in page
 
 
 def test_a_flood_of_alerts_gives_a_bounded_page_with_the_seizures_drawn(monkeypatch):
