@@ -1,40 +1,28 @@
 """Real-time seizure monitoring with recurrence analysis. Research software, not a medical device.
 
 The names in ``__all__`` are the public API. Each is imported on first use, so that
-``import streamrec`` is quick and opens nothing.
+``import streamrec`` is quick and opens nothing. They are listed once, in ``__init__.pyi``, where
+editors and type checkers see them too.
 """
 
-from importlib import import_module
-from typing import Any
+import ast as _ast
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
 
-from streamrec.version import __version__
-
-_NAMES_IN = {
-    "alert": ("Alert", "Evidence"),
-    "detection.detector": ("Detector",),
-    "errors": ("InputError", "StreamrecError"),
-    "measures.ordinal.coupling": ("order_coupling", "order_recurrence_rate", "windowed_order_coupling"),
-    "measures.embedding": ("delay_embed",),
-    "measures.embedding_choice": ("delay_by_mutual_information", "dim_by_false_neighbours"),
-    "measures.linear": ("linear_measures", "relative_power"),
-    "measures.ordinal.order_plot": ("delay_from_period", "dominant_period", "order_recurrence_matrix"),
-    "measures.ordinal.patterns": ("ordinal_patterns", "permutation_entropy"),
-    "measures.ordinal.phase": ("ordinal_phase", "phase_coupling", "windowed_phase_coupling"),
-    "measures.rqa.window": ("line_histograms", "recurrence_matrix", "rqa"),
-    "measures.rqa.sliding_rqa": ("SlidingRQA",),
-    "measures.structure.symbols": ("recurrence_structure",),
-    "sources.files": ("open_recording",),
+_MODULE_OF = {
+    alias.name: statement.module
+    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(statement, _ast.ImportFrom)
+    for alias in statement.names
 }
-_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
-__all__ = ["__version__", *_MODULE_OF]
+__all__ = list(_MODULE_OF)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'streamrec' has no attribute {name!r}")
-    value = getattr(import_module(f"streamrec.{_MODULE_OF[name]}"), name)
-    globals()[name] = value
+    value = globals()[name] = getattr(_import_module(_MODULE_OF[name]), name)
     return value
 
 

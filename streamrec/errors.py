@@ -18,6 +18,10 @@ class SourceLostError(StreamrecError):
     """A live source is out of reach for now. The monitor reports why and tries again."""
 
 
+class PluginError(StreamrecError):
+    """A plug-in cannot be loaded, or has failed. The message names it and its package."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that names the nearest of ``choices``, or all of them where none is near.
 

@@ -19,6 +19,7 @@ class Reading:
         channels: The labels after channel choice and montage.
         faults: Per channel, what is wrong with its signal; empty where nothing is.
         values: By measure name. NaN where a window is not full, or holds a fault that blinds it.
+        failures: By measure name, why a plug-in's measure has no values.
         baselines: By measure name, for the measures that a rule holds against a baseline.
         thresholds: By measure name, the value past which its first condition holds.
         pairs: By measure name, channel-by-channel matrices.
@@ -28,6 +29,7 @@ class Reading:
     channels: tuple[str, ...]
     faults: tuple[str, ...]
     values: Mapping[str, Floats]
+    failures: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     baselines: Mapping[str, Floats] = field(default_factory=dict)
     thresholds: Mapping[str, Floats] = field(default_factory=dict)
     pairs: Mapping[str, Floats] = field(default_factory=dict)

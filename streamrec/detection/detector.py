@@ -13,6 +13,7 @@ from streamrec.alert import Alert, Evidence, iso_time
 from streamrec.detection.bad_signal import BadSignal
 from streamrec.detection.decider import Decider
 from streamrec.detection.evidence import list_channels
+from streamrec.detection.failed_measures import FailedMeasures
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import ConditioningSettings, ConfigLike, load_config
 from streamrec.errors import InputError
@@ -72,6 +73,7 @@ class Detector:
         self._decider = Decider(self._info, self._config, run)
         persist_s, analysed = self._config.quality.persist_s, len(self._measurer.channels)
         self._bad = BadSignal(name, run, persist_s, self._config.hop_s, analysed)
+        self._failed = FailedMeasures(name, run, self._config, analysed)
         self._unix_at_zero = None
         if start_time is not None:
             self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
@@ -104,7 +106,7 @@ class Detector:
             return "ictal"
         if self._decider.is_open("preictal"):
             return "preictal"
-        if self._bad.channels:
+        if self._bad.channels or self._failed.blinds_a_rule:
             return "bad_signal"
         if self._decider.watching:
             return "normal"
@@ -113,7 +115,7 @@ class Detector:
     @property
     def detail(self) -> str:
         """What there is to add to ``state``, in words."""
-        remarks = []
+        remarks = self._failed.remarks()
         if bad := self._bad.channels:
             remarks.append(f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}")
         if not self._config.rules:
@@ -150,6 +152,7 @@ class Detector:
             annotated.append(self._decider.annotate(reading))
             self.has_watched |= self._decider.watching
             self._faults = reading.faults
+            alerts += self._failed.update(reading)
         self.readings = tuple(annotated)
         if expected is not None and index is not None and len(block):
             alerts = sorted(alerts + self._gap(expected, int(index)), key=lambda alert: alert.t)
@@ -157,7 +160,8 @@ class Detector:
 
     def finish(self, reason: str = "The stream ended.") -> list[Alert]:
         """Close the open episodes, marked ``interrupted``, with ``reason`` as their message."""
-        return self._stamped(self._decider.finish(self.t, reason) + self._bad.finish(self.t, reason))
+        parts = self._decider, self._bad, self._failed
+        return self._stamped([alert for part in parts for alert in part.finish(self.t, reason)])
 
     def _as_block(self, samples: ArrayLike) -> NDArray[Any]:
         channels = len(self._info.labels)

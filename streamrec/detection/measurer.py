@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from streamrec.detection import filters
 from streamrec.detection.conditioning import Conditioner, Lane
-from streamrec.detection.features import feature_class
+from streamrec.detection.features import build_measure
 from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.features.guard import GuardedMeasure
 from streamrec.detection.quality import Quality
 from streamrec.detection.settings import Config, output_name
 from streamrec.detection.steps import Step, Stepper
@@ -42,6 +43,7 @@ class Measurer:
         self._quality = Quality(config.quality, info.fs, len(inputs), config.hop_s)
         self._lanes: dict[_LaneKey, Lane] = {}
         self._features = {name: self._feature(name, table) for name, table in config.measures.items()}
+        self._guarded = {n: f for n, f in self._features.items() if isinstance(f, GuardedMeasure)}
         absent = {
             output_name(name, out) for name, feature in self._features.items() for out in feature.absent
         }
@@ -69,7 +71,7 @@ class Measurer:
             if key not in self._lanes:
                 sections = filters.band_pass(table.filter_hz, fs) if table.filter_hz else np.empty((0, 6))
                 self._lanes[key] = Lane(sections, fs, table.rate_hz, channels)
-            return feature_class(table.kind)(table, self._lanes[key].fs, channels, self._hop_s)
+            return build_measure(table, self._lanes[key].fs, channels, self._hop_s)
         except InputError as error:
             raise InputError(f"measures.{name}: {error}") from None
 
@@ -96,4 +98,5 @@ class Measurer:
             if outputs and (matrix := feature.pairs()) is not None:
                 pairs[name] = np.where(np.outer(usable, usable), matrix, np.nan)
         faults = self._montage.faults(quality.faults)
-        return Reading(step.end / self._fs, self.channels, faults, values, pairs=pairs)
+        failures = {name: measure.failure for name, measure in self._guarded.items() if measure.failure}
+        return Reading(step.end / self._fs, self.channels, faults, values, pairs=pairs, failures=failures)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     NonNegativeFloat,
     PositiveFloat,
@@ -15,9 +16,10 @@ from pydantic import (
 )
 
 from streamrec import bundled
-from streamrec.config import Settings, chosen_by, read_toml, validate
-from streamrec.detection.features import KINDS, feature_class
+from streamrec.config import Settings, read_toml, validate
+from streamrec.detection.features import settings_of
 from streamrec.detection.features.base import Band, FeatureSettings
+from streamrec.detection.features.guard import UnavailableSettings
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.errors import InputError, suggest
 from streamrec.text import user_path
@@ -83,7 +85,7 @@ class StreamSettings(Settings):
     unit: str | None = None
 
 
-_OF_ITS_KIND = chosen_by("kind", KINDS, lambda kind: feature_class(kind).settings_type)
+_OF_ITS_KIND = BeforeValidator(settings_of)
 
 
 class Config(Settings):
@@ -109,6 +111,14 @@ class Config(Settings):
             if not name.isidentifier():
                 raise ValueError(f"{name!r} cannot name a measure. Use letters, digits and _")
         return measures
+
+    @model_validator(mode="after")
+    def _broken_plugins_have_every_output(self) -> Self:
+        for condition in (condition for rule in self.rules.values() for condition in rule.conditions):
+            measure, _, output = condition.measure.partition(".")
+            if isinstance(table := self.measures.get(measure), UnavailableSettings):
+                table.expect(output)
+        return self
 
     @model_validator(mode="after")
     def _rules_name_measures(self) -> Self:

@@ -10,6 +10,7 @@ from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config, load_config
 from streamrec.episode import Episode, Span, episodes_of, union
+from streamrec.errors import PluginError
 from streamrec.evaluation.detections import Detections, kept
 from streamrec.offline.inputs import Reader, remarks, unwatched
 from streamrec.offline.labels.lookup import Labels, find_labels, place_events
@@ -98,7 +99,7 @@ class Sweep(Task[Swept]):
 
     def _key(self) -> str:
         settings = [self.config, self.reader.settings(), self.sensitivities, self.warnings]
-        return key_of([__version__, *settings, *self.item.signature()])
+        return key_of([__version__, *settings, *self.item.signature(), *self.plugins()])
 
     def _detect(self, recording: Recording, progress: Progress) -> list[Detections]:
         config, info = load_config(self.config), recording.info
@@ -112,6 +113,8 @@ class Sweep(Task[Swept]):
         end = 0
         for block in pieces(recording, progress):
             readings, end = measurer.update(block.samples, block.index), block.end
+            if failure := next((text for reading in readings for text in reading.failures.values()), None):
+                raise PluginError(f"{failure} A score without that measure would be wrong.")
             for number, decider in enumerate(deciders):
                 for reading in readings:
                     alerts[number] += decider.update(reading)

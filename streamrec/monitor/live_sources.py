@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from streamrec.channels import Overrides
 from streamrec.errors import InputError, suggest
+from streamrec.registry import SOURCES
 from streamrec.runtime.credentials import scheme_of
 from streamrec.sources.limits import MAX_RATE_HZ, MIN_RATE_HZ
+from streamrec.sources.plugin_source import PluginSource
 from streamrec.sources.source import Source, SourceFinder
 
 Opener = Callable[[str, str | None, Overrides], Source | SourceFinder]
@@ -34,12 +36,15 @@ def open_live(
         labels, fs, unit: The channels' names in order, the rate and the unit, in place of the sender's.
     """
     scheme = scheme_of(uri)
-    if scheme not in _OPENERS:
-        raise InputError(f"No source begins with {scheme}://. {suggest(scheme, [*_OPENERS, 'sim'])}")
+    if scheme not in SOURCES:
+        raise InputError(f"No source begins with {scheme}://. {suggest(scheme, [*SOURCES.names(), 'sim'])}")
     overrides = Overrides(channels, fs, unit, labels)
     if fs is not None and not MIN_RATE_HZ <= fs <= MAX_RATE_HZ:
         raise InputError(f"--fs of a live stream is from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {fs:g}.")
-    return _OPENERS[scheme](uri, name, overrides)
+    if plugin := SOURCES.plugin(scheme):
+        return PluginSource(plugin, uri, name, overrides)
+    opener: Opener = SOURCES.load(scheme)
+    return opener(uri, name, overrides)
 
 
 def check_room(uris: Iterable[str]) -> None:
@@ -50,7 +55,8 @@ def check_room(uris: Iterable[str]) -> None:
         make_room(count)
 
 
-def _open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+def open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+    """One LSL stream, or a finder for a query."""
     from streamrec.lsl.discovery import parse_query
     from streamrec.lsl.finder import LslFinder
     from streamrec.lsl.source import LslSource
@@ -59,12 +65,10 @@ def _open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | Sour
     return (LslSource if "name" in query.fields else LslFinder)(query, name=name, overrides=overrides)
 
 
-def _open_mqtt(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+def open_mqtt(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+    """One MQTT topic, or a finder for a wildcard."""
     from streamrec.mqtt.address import parse_broker_address
     from streamrec.mqtt.source import MqttFinder, MqttSource
 
     address = parse_broker_address(uri)
     return (MqttFinder if address.wildcard else MqttSource)(address, name=name, overrides=overrides)
-
-
-_OPENERS: dict[str, Opener] = {"lsl": _open_lsl, "mqtt": _open_mqtt, "mqtts": _open_mqtt}

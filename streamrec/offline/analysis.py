@@ -13,7 +13,7 @@ from streamrec.alert import Alert
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import Config, load_config
 from streamrec.episode import episodes_of
-from streamrec.errors import InputError
+from streamrec.errors import InputError, PluginError
 from streamrec.offline.features_file import FeaturesWriter
 from streamrec.offline.inputs import Reader, remarks, unwatched
 from streamrec.offline.labels.events_file import format_events
@@ -54,7 +54,7 @@ class Analysis(Task[Analysed]):
         recording = self.reader.open(self.item) if self.render or not self._exists() else None
         labels, doubts = self._labels(recording) if recording and self.render else (None, [])
         content, changes = self.item.signature()
-        key = key_of([__version__, self.config, self.reader.settings(), content, changes])
+        key = key_of([__version__, self.config, self.reader.settings(), content, changes, *self.plugins()])
         labels_key = key_of([asdict(label) for label in labels] if labels is not None else None)
         earlier = read_stamp(self.base)
         paths = self._paths(earlier, doubts)
@@ -64,13 +64,14 @@ class Analysis(Task[Analysed]):
 
         recording = recording or self.reader.open(self.item)
         with drafts(stamp_path(self.base).with_suffix(".part")) as folder:
-            alerts, told = self._write(recording, labels, folder, progress)
+            alerts, told, failures = self._write(recording, labels, folder, progress)
             ours = [self.base.parent / Path(name).name for name in _names(earlier)]
             ours = [path for path in ours if earlier and earlier.wrote(path)]
             stamp = Stamp(
                 source=self.item.source,
                 content=content,
-                key=key,
+                # A plug-in that failed may work next time, so such a run does not count as finished.
+                key="" if failures else key,
                 labels=labels_key if self.render or earlier is None else earlier.labels,
                 outputs=valid | {path.name: str(digest_of(folder / kind)) for kind, path in paths.items()},
                 replaced={path.name: str(digest_of(path)) for path in ours},
@@ -85,6 +86,8 @@ class Analysis(Task[Analysed]):
         for path in ours:
             if path.name not in stamp.outputs:
                 path.unlink(missing_ok=True)
+        if failures:
+            raise PluginError(f"{' '.join(failures)} The results that were written lack that measure.")
         return Analysed(stamp.counts, told + doubts, self.base, skipped=False)
 
     def _exists(self) -> bool:
@@ -111,12 +114,13 @@ class Analysis(Task[Analysed]):
 
     def _write(
         self, recording: Recording, labels: list[Annotation] | None, folder: Path, progress: Progress
-    ) -> tuple[list[Alert], list[str]]:
+    ) -> tuple[list[Alert], list[str], list[str]]:
         config, info = load_config(self.config), recording.info
         detector = Detector(
             info.fs, info.labels, config, name=info.name, start_time=info.start_time, run=self.base.name
         )
         alerts: list[Alert] = []
+        failures: dict[str, str] = {}
         with ExitStack() as stack:
             keepers: list[FeaturesWriter | ReadingLog] = []
             if self.features:
@@ -127,8 +131,9 @@ class Analysis(Task[Analysed]):
                 keepers.append(readings)
             for block in pieces(recording, progress):
                 alerts += detector.update(block.samples, index=block.index, time=block.time)
-                for keeper in keepers:
-                    for reading in detector.readings:
+                for reading in detector.readings:
+                    failures.update(reading.failures)
+                    for keeper in keepers:
                         keeper.append(reading)
             alerts += detector.finish("The recording ended.")
             if self.render:
@@ -137,7 +142,10 @@ class Analysis(Task[Analysed]):
         events = format_events(episodes_of(alerts, "ictal"), recording.duration_s, info.start_time)
         (folder / "events.tsv").write_bytes(events.encode())
         (folder / "alerts.jsonl").write_bytes("".join(f"{alert.to_json()}\n" for alert in alerts).encode())
-        return alerts, remarks(recording) + [unwatched(recording)] * (not detector.has_watched)
+        told = remarks(recording)
+        if not detector.has_watched:
+            told.append(unwatched(recording))
+        return alerts, told, list(failures.values())
 
 
 def _names(stamp: Stamp | None) -> list[str]:

@@ -6,7 +6,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from streamrec.errors import InputError, require
-from streamrec.offline.tasks import Failure, T, Task
+from streamrec.offline.tasks import Failure, T, Task, attempt_as_worker
+from streamrec.registry import Plugin
 from streamrec.version import __version__
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,8 @@ def run_on_cluster(tasks: Sequence[Task[T]], address: str) -> Generator[tuple[in
     try:
         if not client.nthreads():
             log.warning("The scheduler has no worker yet. Waiting for one: `dask worker %s`.", address)
-        futures = client.map(_attempt, [[task] for task in tasks], version=__version__, pure=False)
+        boxed, plugins = [[task] for task in tasks], [task.plugins() for task in tasks]
+        futures = client.map(_attempt, boxed, plugins, version=__version__, pure=False)
         positions = {future.key: position for position, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=client.loop):
             yield positions[future.key], _outcome(future, distributed.KilledWorker)
@@ -39,10 +41,10 @@ def run_on_cluster(tasks: Sequence[Task[T]], address: str) -> Generator[tuple[in
         client.close()
 
 
-def _attempt(boxed: list[Task[T]], version: str) -> T | Failure:
+def _attempt(boxed: list[Task[T]], plugins: list[Plugin], version: str) -> T | Failure:
     if version != __version__:
         return Failure(f"A worker has streamrec {__version__}, not {version}. Install the same everywhere.")
-    return boxed[0].attempt()
+    return attempt_as_worker(boxed[0], plugins)
 
 
 def _outcome(future: Any, killed: type[Exception]) -> Any:

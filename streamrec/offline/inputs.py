@@ -11,7 +11,7 @@ from pathlib import Path
 from streamrec.channels import left_out
 from streamrec.errors import InputError
 from streamrec.sources import files
-from streamrec.sources.files.formats import COMPANIONS, FOLDER_FORMATS
+from streamrec.sources.files.formats import COMPANIONS, is_folder_format, suffix_of
 from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, file_name, user_path
 
@@ -117,7 +117,7 @@ def find_inputs(targets: Sequence[str]) -> list[Input]:
         elif "://" in target:
             raise InputError("A live stream cannot be analysed offline. Pass it to `streamrec monitor`.")
         # Path.is_dir would raise where a name is too long.
-        elif os.path.isdir(path) and path.suffix.lower() not in FOLDER_FORMATS:  # noqa: PTH112
+        elif os.path.isdir(path) and not is_folder_format(path):  # noqa: PTH112
             items = [Input(str(p), _absolute(p), p.parent.relative_to(path)) for p in _search(path)]
             if not items:
                 raise InputError(f"There is no recording in {target}. Name a folder of EEG files, or files.")
@@ -143,18 +143,18 @@ def _search(root: Path) -> Iterator[Path]:
         hidden = _NOT_RAW_BIDS if "dataset_description.json" in names else set()
         wanted, folders[:] = sorted(f for f in folders if f[0] != "." and f not in hidden), []
         for name in wanted:
-            if name.lower().endswith(FOLDER_FORMATS):
+            if is_folder_format(Path(name)):
                 yield Path(folder, name)
             elif (real := Path(folder, name).resolve()) not in seen:
                 seen.add(real)
                 folders.append(name)
         for path in (Path(folder, name) for name in sorted(names) if name[0] != "."):
-            name, suffix = path.name.lower(), path.suffix.lower()
+            name = path.name.lower()
             # It cannot be read, but to pass it over would hide a recording.
             packed = name.endswith(_PACKED) and path.stem not in names
-            if not (packed or name.endswith(files.SUFFIXES)) or _SIDECAR.fullmatch(name):
+            if not (packed or suffix_of(path)) or _SIDECAR.fullmatch(name):
                 continue
-            if suffix in _TEXT and not _holds_samples(path):
+            if suffix_of(path) in _TEXT and not _holds_samples(path):
                 passed_over.append(path.name)
             else:
                 yield path

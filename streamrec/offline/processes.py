@@ -13,7 +13,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any, cast
 
-from streamrec.offline.tasks import Failure, T, Task
+from streamrec.offline.tasks import Failure, T, Task, attempt_as_worker
 
 _GRACE_S = 5.0
 
@@ -47,8 +47,8 @@ def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt, EOFError, OSError):
         while True:
-            task: Task[Any] = pipe.recv()
-            pipe.send((True, task.attempt(lambda share: pipe.send((False, share)))))
+            task, plugins = pipe.recv()
+            pipe.send((True, attempt_as_worker(task, plugins, lambda share: pipe.send((False, share)))))
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
@@ -67,7 +67,7 @@ def run_in_processes(
                     worker.position, task = waiting.popleft()
                     # If it has died, the read below says so.
                     with suppress(OSError):
-                        worker.pipe.send(task)
+                        worker.pipe.send((task, task.plugins()))
             busy = {worker.pipe: worker for worker in workers if worker.position >= 0}
             for pipe in wait(list(busy)):
                 worker = busy[cast(Any, pipe)]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +67,8 @@ def read_stamp(base: Path) -> Stamp | None:
 
 
 def key_of(value: Any) -> str:
-    """A digest of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+    """A digest of anything that JSON can hold, and of dataclasses of such values."""
+    return hashlib.sha256(json.dumps(value, default=asdict).encode()).hexdigest()
 
 
 def digest_of(path: Path) -> str | None:

@@ -1,12 +1,14 @@
 """Work on one recording, which may run in this process, in another, or on a cluster."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Generic, TypeVar
 
 from streamrec.errors import StreamrecError
 from streamrec.offline.inputs import Input
+from streamrec.registry import MEASURES, READERS, Plugin, identify, mismatch
+from streamrec.sources.files.formats import suffix_of
 from streamrec.sources.recording import Recording
 from streamrec.stream import Block
 
@@ -36,6 +38,11 @@ class Task(ABC, Generic[T]):
     def run(self, progress: Progress) -> T:
         """Do the work."""
 
+    def plugins(self) -> list[Plugin]:
+        """The plug-ins that the result depends on."""
+        readers = [(READERS, suffix_of(self.item.path))] if self.item.path else []
+        return identify([*readers, *((MEASURES, kind) for kind in _measure_kinds(self))])
+
     def attempt(self, progress: Progress = lambda share: None) -> T | Failure:
         """Do the work, and turn whatever goes wrong into a message, so that other tasks go on."""
         try:
@@ -47,6 +54,27 @@ class Task(ABC, Generic[T]):
             return Failure(f"{where}{error.strerror or error}. Check the path, its permissions and the disk.")
         except Exception as error:
             return Failure(f"{type(error).__name__}: {error}. If the file is sound, this is a bug.")
+
+
+def _measure_kinds(value: Any) -> Iterator[str]:
+    """The kinds in every config table that ``value`` holds, at any depth: subjects may have their own."""
+    if isinstance(value, Mapping):
+        if isinstance(measures := value.get("measures"), Mapping):
+            yield from (table["kind"] for table in measures.values() if "kind" in table)
+        value = list(value.values())
+    elif is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    if isinstance(value, list | tuple):
+        for part in value:
+            yield from _measure_kinds(part)
+
+
+def attempt_as_worker(
+    task: Task[T], plugins: Iterable[Plugin], progress: Progress = lambda share: None
+) -> T | Failure:
+    """Attempt the task of another process, if this one has the same ``plugins``."""
+    problem = next(filter(None, map(mismatch, plugins)), None)
+    return Failure(problem) if problem else task.attempt(progress)
 
 
 def pieces(recording: Recording, progress: Progress) -> Iterator[Block]:

@@ -41,6 +41,11 @@ def redact(uri: str) -> str:
     return f"{scheme}://{host}{'/...' if rest[len(host) :].strip('/') else ''}"
 
 
+def redact_in(text: str, uri: str) -> str:
+    """``text`` from code that we do not control, with ``uri`` redacted wherever it is quoted."""
+    return text.replace(uri, redact(uri))
+
+
 def secret(variable: str) -> str | None:
     """The value of an environment variable, or the content of the file that ``VARIABLE_FILE`` names."""
     if value := os.environ.get(variable):

@@ -27,7 +27,8 @@ class Sink:
     """A destination. Override what it takes.
 
     The monitor feeds each sink in order from a task and a queue of its own, so a sink may wait on its
-    destination, but must not block the event loop.
+    destination, but must not block the event loop. An alert for which it raises ``OSError`` is offered
+    again until it is taken. A plug-in's class is called with its address.
 
     Attributes:
         name: The address, without secrets.

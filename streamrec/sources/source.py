@@ -9,7 +9,10 @@ from streamrec.stream import Block, StreamInfo
 
 
 class Source(ABC):
-    """One stream.
+    """One live stream. Define ``connect``, as an async generator that never blocks the event loop.
+
+    A plug-in's class is called with its address, and is taken as live. It raises ``InputError`` for an
+    address that can never work, and connects to nothing until ``connect``.
 
     Attributes:
         name: What alerts call the stream.
@@ -32,11 +35,14 @@ class Source(ABC):
 
     @abstractmethod
     def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
-        """One connection: a description, then blocks with the sender's own indices, as they arrive.
+        """Make one connection.
 
         A further description means that the sender described itself anew. Blocks may be duplicate,
         late or missing. Raises ``SourceLostError``, with the reason in the user's words, where the
         source is absent or goes away; the caller then connects again. Ends only when a recording does.
+
+        Yields:
+            A ``StreamInfo``, then each ``Block`` as it arrives, with the sender's own indices.
         """
 
 

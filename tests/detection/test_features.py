@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from streamrec.detection.features import KINDS, feature_class
+from streamrec.detection.features import feature_class
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import load_config
+from streamrec.registry import MEASURES
 from streamrec.stream import StreamInfo
 
 FS = 128
@@ -39,7 +40,7 @@ def test_sustained_power_is_that_of_the_quietest_part():
     np.testing.assert_allclose(last(x, kind="sustained_power"), np.mean(NOISE[-128:-64] ** 2, axis=0))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MEASURES.built_in)
 def test_every_kind_keeps_the_contract(kind):
     """Chunked equals whole, the input is neither kept nor changed, and a dead channel is blank."""
     table = {"kind": kind, **({"band_hz": [4, 8]} if kind == "band_power" else {})}

@@ -1,11 +1,14 @@
 """What a measure must offer to run on the live stream."""
 
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar, Generic, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
 
 from streamrec.config import Settings
+from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
@@ -37,6 +40,10 @@ class FeatureSettings(Settings):
         """What the measure gives. Rules call an output ``NAME.OUTPUT``, and ``""`` just ``NAME``."""
         return ("",)
 
+    def gain_exponent(self, output: str) -> int:
+        """The power of the gain that ``output`` grows with: 2 for a power, 0 for a measure of shape."""
+        return 0
+
 
 S = TypeVar("S", bound=FeatureSettings)
 
@@ -53,10 +60,12 @@ class Feature(ABC, Generic[S]):
         hop_s: The time between steps.
 
     Attributes:
+        settings_type: The class of its table. Subclass ``MeasureSettings`` for more keys or outputs.
+        window: ``settings.window_s`` in samples.
         absent: The outputs that cannot exist at this rate. No rule may rest on one.
     """
 
-    settings_type: ClassVar[type[FeatureSettings]]
+    settings_type: ClassVar[type[FeatureSettings]] = FeatureSettings
     absent: tuple[str, ...] = ()
 
     def __init__(self, settings: S, fs: float, channels: int, hop_s: float) -> None:
@@ -68,14 +77,58 @@ class Feature(ABC, Generic[S]):
 
     @abstractmethod
     def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:
-        """Take one step's samples and give each output, one value per channel.
+        """Take one step's samples.
 
         ``samples`` is finite, C-contiguous, samples by channels, about ``hop_s * fs`` long, and must
-        not be kept or changed. Return an empty dict until the window is full, and NaN for a value that
-        does not exist. The caller blanks the channels that are not ``usable``; a measure that mixes
-        channels must leave them out itself.
+        not be kept or changed. The caller blanks the channels that are not ``usable``; a measure that
+        mixes channels must leave them out itself.
+
+        Returns:
+            By output, one value per channel, NaN where there is none. The only output of a measure is
+            called ``""``. An empty dict until the window is full.
         """
 
     def pairs(self) -> Floats | None:
         """The latest channel-by-channel matrix, for a measure of pairs."""
         return None
+
+
+class WindowMeasure(Feature[Any]):
+    """A measure of the trailing ``window_s`` seconds. Define ``compute``, which is called once a step.
+
+    ``self.fs`` is the rate in hertz, and ``self.settings`` the measure's table in the config.
+
+    >>> import numpy as np
+    >>> class PeakToPeak(WindowMeasure):
+    ...     def compute(self, window):
+    ...         return np.ptp(window, axis=0)
+    """
+
+    def __init__(self, settings: Any, fs: float, channels: int, hop_s: float) -> None:
+        super().__init__(settings, fs, channels, hop_s)
+        self.__ring = RingBuffer(self.window, channels)
+
+    @abstractmethod
+    def compute(self, window: Floats) -> ArrayLike | Mapping[str, ArrayLike]:
+        """Measure ``window``: finite samples by channels, oldest first, in an array of its own.
+
+        Returns:
+            One value per channel, NaN where there is none. For several outputs, a dict of such arrays.
+        """
+
+    def update(self, samples: Floats, usable: Mask) -> dict[str, Floats]:
+        """Take one step's samples.
+
+        Returns:
+            What ``compute`` gives, by output. An empty dict until the window is full.
+        """
+        self.__ring.extend(samples)
+        if not self.__ring.full:
+            return {}
+        values: Any = self.compute(self.__ring.last().copy())
+        return dict(values) if isinstance(values, Mapping) else {"": values}
+
+
+# The public names.
+Measure = Feature
+MeasureSettings = FeatureSettings

@@ -7,12 +7,19 @@ from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class LineLength(Feature[FeatureSettings]):
+class LineLengthSettings(FeatureSettings):
+    """No keys of its own."""
+
+    def gain_exponent(self, output: str) -> int:
+        return 1
+
+
+class LineLength(Feature[LineLengthSettings]):
     """The sum of absolute steps between samples, per second."""
 
-    settings_type = FeatureSettings
+    settings_type = LineLengthSettings
 
-    def __init__(self, settings: FeatureSettings, fs: float, channels: int, hop_s: float) -> None:
+    def __init__(self, settings: LineLengthSettings, fs: float, channels: int, hop_s: float) -> None:
         super().__init__(settings, fs, channels, hop_s)
         self._ring = RingBuffer(max(2, self.window), channels)
 

@@ -19,6 +19,9 @@ class LinearSettings(FeatureSettings):
     def outputs(self) -> tuple[str, ...]:
         return tuple(field.name for field in fields(linear.LinearMeasures))
 
+    def gain_exponent(self, output: str) -> int:
+        return 2 if output == "variance" else 0
+
 
 class Linear(Feature[LinearSettings]):
     """Variance, skewness, kurtosis and the ACF index."""

@@ -14,6 +14,9 @@ class BandPowerSettings(FeatureSettings):
     band_hz: Band
     relative_to_hz: Band | None = None
 
+    def gain_exponent(self, output: str) -> int:
+        return 0 if self.relative_to_hz else 2
+
 
 class BandPower(Feature[BandPowerSettings]):
     """The mean square within a band, from the Hann-windowed periodogram of the window."""

@@ -68,6 +68,9 @@ class RecurrenceSettings(FeatureSettings):
     def outputs(self) -> tuple[str, ...]:
         return MEASURES + _ENTROPIES if self.entropy else MEASURES
 
+    def gain_exponent(self, output: str) -> int:
+        return 1 if output == "threshold" and self.threshold is None else 0
+
 
 class Recurrence(Feature[RecurrenceSettings]):
     """RQA of each channel: one window a step, ending with the step's last sample."""

@@ -14,6 +14,9 @@ class SustainedPowerSettings(FeatureSettings):
 
     part_s: PositiveFloat = 0.5
 
+    def gain_exponent(self, output: str) -> int:
+        return 2
+
 
 class SustainedPower(Feature[SustainedPowerSettings]):
     """The mean square of the window's quietest part.

@@ -3,25 +3,17 @@
 import os
 import re
 from collections.abc import Callable, Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from streamrec.channels import Overrides
-from streamrec.errors import InputError
+from streamrec.errors import InputError, PluginError
+from streamrec.registry import READERS
 from streamrec.sources.files.edf_header import is_edf
+from streamrec.sources.files.plugin_reader import open_with_plugin
 from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, user_path
 
-# Module NAME of this package has a function open_NAME(path, overrides). It is imported on first use.
-_FORMATS = {
-    "edf": (".edf", ".bdf", ".rec"),
-    "brainvision": (".vhdr", ".ahdr"),
-    "xdf": (".xdf", ".xdfz", ".xdf.gz"),
-    "tables": (".csv", ".tsv", ".txt"),
-    "mne_file": (".fif", ".fif.gz", ".set", ".gdf", ".cnt", ".mff", ".lay", ".nedf", ".cdt", ".ns3", ".nxe"),
-}
-SUFFIXES = tuple(suffix for suffixes in _FORMATS.values() for suffix in suffixes)
 # Where a format keeps its samples or marks in a second file.
 COMPANIONS = {
     ".vhdr": (".eeg", ".dat", ".vmrk"),
@@ -29,7 +21,8 @@ COMPANIONS = {
     ".set": (".fdt",),
     ".lay": (".dat",),
 }
-FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+_FOLDER_FORMATS = (".mff", ".mefd", ".ds")
+_ANY_OF_MNE = ".fif"  # Its reader passes any file on to mne.
 
 
 def open_recording(
@@ -49,33 +42,48 @@ def open_recording(
         unit: The unit of the file's values (nV, uV, mV or V), in place of its own.
         labels: A name for each channel in order, in place of the file's own. ``channels`` goes by these.
 
+    Returns:
+        A ``Recording``. Its ``blocks()`` are samples by channels, in µV where the unit is known.
+
     Raises:
         InputError: The file cannot be read, holds no usable EEG, or has no rate that can be known.
     """
     channels, labels = ([names] if isinstance(names, str) else names for names in (channels, labels))
     overrides = Overrides(channels, fs, unit, labels)
     if not isinstance(target, str | os.PathLike):
-        return _reader("raw")(target, overrides)
+        from streamrec.sources.files.raw import open_raw
+
+        return open_raw(target, overrides)
     if isinstance(target, str) and target.startswith("sim://"):
-        return _reader("simulated")(target, overrides)
+        from streamrec.sources.files.simulated import open_simulated
+
+        return open_simulated(target, overrides)
     if isinstance(target, str) and (scheme := re.match(r"\w{2,}://", target)):
         raise InputError(f"{scheme[0]} is not a recording. Name a file, or use monitor for a live stream.")
     path = user_path(target)
     try:
+        if plugin := READERS.plugin(suffix_of(path)):
+            path.stat()
+            return open_with_plugin(plugin, path.absolute(), overrides)
         path = _main_file(path)
-        return _reader(_format_of(path))(path.absolute(), overrides)
+        reader: Callable[[Path, Overrides], Recording] = READERS.load(_format_of(path))
+        return reader(path.absolute(), overrides)
     except FileNotFoundError:
         raise InputError(f"There is no file {target}. Check the path.") from None
     except OSError as error:
         raise InputError(f"Cannot read {target}: {error.strerror or error}.") from None
-    except InputError as error:
+    except (InputError, PluginError) as error:
         raise InputError(f"{target}: {error}") from None
 
 
-def _reader(name: str) -> Callable[[Any, Overrides], Recording]:
-    module = import_module(f"{__package__}.{name}")
-    reader: Callable[[Any, Overrides], Recording] = getattr(module, f"open_{name}")
-    return reader
+def suffix_of(path: Path) -> str:
+    """The longest ending of ``path`` that has a reader; empty where none has."""
+    return max(filter(path.name.lower().endswith, READERS.names()), key=len, default="")
+
+
+def is_folder_format(path: Path) -> bool:
+    """Whether a folder of this name is one recording."""
+    return path.suffix.lower() in _FOLDER_FORMATS or READERS.plugin(suffix_of(path)) is not None
 
 
 def _main_file(path: Path) -> Path:
@@ -89,10 +97,11 @@ def _headers_of(path: Path) -> list[str]:
 
 
 def _format_of(path: Path) -> str:
-    by_name = next((name for name, ends in _FORMATS.items() if path.name.lower().endswith(ends)), None)
+    """The suffix whose built-in reader takes ``path``, by its content where that tells."""
+    by_name = suffix_of(path)
     if path.is_dir():
-        if path.suffix.lower() in FOLDER_FORMATS:
-            return "mne_file"
+        if path.suffix.lower() in _FOLDER_FORMATS:
+            return _ANY_OF_MNE
         raise InputError("This is a folder. Name a recording in it.")
     if path.exists() and not path.is_file():
         raise InputError("This is a pipe or a device, and a recording is read twice. Save it as a file.")
@@ -101,10 +110,10 @@ def _format_of(path: Path) -> str:
     if not head:
         raise InputError("No usable EEG: the file is empty. Check that it was saved in full.")
     if is_edf(head):
-        return "edf"
+        return ".edf"
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("This is a workbook or a ZIP archive. Save the sheet as CSV, or unpack the archive.")
-    if head.startswith(b"\x1f\x8b") and by_name not in {"xdf", "mne_file"}:
+    if head.startswith(b"\x1f\x8b") and not by_name.startswith((".xdf", ".fif")):
         raise InputError("This file is compressed. Unpack it first, as with gunzip.")
     if path.suffix.lower() in {".mat", ".npy"}:
         raise InputError(
@@ -116,4 +125,4 @@ def _format_of(path: Path) -> str:
     if path.suffix.lower() in {".vmrk", ".fdt"}:
         raise InputError(f"Its header, a {_headers_of(path)[0]} file, is missing. Put it beside it.")
     is_text = not re.search(r"[\0-\x08\x0e-\x19]", head.decode(detect_encoding(head), errors="replace"))
-    return by_name or ("tables" if is_text else "mne_file")
+    return by_name or (".csv" if is_text else _ANY_OF_MNE)

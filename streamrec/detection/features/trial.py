@@ -1,0 +1,98 @@
+"""Trying a measure on a made-up signal, and finding how its outputs follow the gain."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.features.guard import checked_outputs
+from streamrec.errors import InputError
+from streamrec.reading import Floats, Mask
+
+# Powers of two, so that scaling rounds nothing.
+_GAINS = (0.125, 8.0)
+_RATES_HZ = (256.0, 2048.0, 24_000.0)
+_STEPS_PAST_WINDOW = 8
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One measure with its settings, on a stream of ``channels`` at ``fs``, in steps of ``hop_s``."""
+
+    measure: type[Feature[Any]]
+    settings: FeatureSettings
+    fs: float
+    channels: int = 3
+    hop_s: float = 1.0
+
+    @property
+    def window_steps(self) -> int:
+        """The steps that fill the window."""
+        return ceil(self.settings.window_s / self.hop_s)
+
+    def build(self) -> Feature[Any]:
+        """A new instance."""
+        return self.measure(self.settings, self.fs, self.channels, self.hop_s)
+
+    def signal(self, windows: int = 1, seed: int = 0) -> Floats:
+        """Steps by samples by channels of a rhythm in noise, about 20 µV, for ``windows`` and a few steps."""
+        steps, length = windows * (self.window_steps + _STEPS_PAST_WINDOW), ceil(self.hop_s * self.fs)
+        noise = np.random.default_rng(seed).normal(0, 15, (steps * length, self.channels))
+        rhythm = 20 * np.sin(2 * np.pi * 7.3 * np.arange(steps * length) / self.fs)
+        signal: Floats = noise + rhythm[:, None]
+        return signal.reshape(steps, length, self.channels)
+
+    def step(self, measure: Feature[Any], samples: Floats, usable: Mask | None = None) -> Floats:
+        """Outputs by channels, NaN where there is no value or the channel is not ``usable``."""
+        usable = np.ones(self.channels, np.bool_) if usable is None else usable
+        names = self.settings.outputs()
+        with np.errstate(all="ignore"):
+            outputs = checked_outputs(measure.update(samples, usable.copy()), names, self.channels)
+        return np.array([np.where(usable, outputs.get(name, np.nan), np.nan) for name in names])
+
+    def run(self, steps: Iterable[Floats]) -> Floats:
+        """Steps by outputs by channels, from a new instance."""
+        measure = self.build()
+        return np.array([self.step(measure, samples.copy()) for samples in steps])
+
+    def gain_exponents(self) -> dict[str, float | None]:
+        """By output, the power of the gain that it grows with; None where it follows no power."""
+        signal = self.signal()
+        plain, *scaled = (self.run(gain * signal) for gain in (1.0, *_GAINS))
+        return {
+            output: _exponent(plain[:, row], [values[:, row] for values in scaled])
+            for row, output in enumerate(self.settings.outputs())
+        }
+
+
+def _exponent(plain: Floats, scaled: list[Floats]) -> float | None:
+    with np.errstate(all="ignore"):
+        estimates = np.log(scaled[-1] / plain) / np.log(_GAINS[-1])
+    finite = estimates[np.isfinite(estimates)]
+    exponent = round(float(np.median(finite)), 2) + 0.0 if len(finite) else 0.0
+    fits = (
+        np.allclose(values, plain * gain**exponent, rtol=0.02, atol=0, equal_nan=True)
+        for gain, values in zip(_GAINS, scaled, strict=True)
+    )
+    return exponent if all(fits) else None
+
+
+def declares_gain(settings: FeatureSettings) -> bool:
+    """Whether the class of ``settings`` states its outputs' gain exponents itself."""
+    return type(settings).gain_exponent is not FeatureSettings.gain_exponent
+
+
+@lru_cache(maxsize=256)
+def probed_exponents(measure: type[Feature[Any]], settings_json: str) -> dict[str, float | None]:
+    """``Trial.gain_exponents`` at the first rate that the measure accepts; empty where it accepts none."""
+    settings = measure.settings_type.model_validate_json(settings_json)
+    for fs in (settings.rate_hz,) if settings.rate_hz else _RATES_HZ:
+        try:
+            return Trial(measure, settings, fs).gain_exponents()
+        except InputError:
+            continue
+    return {}
