@@ -17,8 +17,7 @@ from streamrec.monitor.sink_addresses import open_sink
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.broker import connected
 from streamrec.mqtt.sample_format import encode_blocks
-from streamrec.mqtt.seen import SeenAlerts
-from streamrec.mqtt.subscriber import Subscription
+from streamrec.mqtt.subscriber import SeenAlerts, Subscription
 from streamrec.runtime import event_loop
 from streamrec.status import MonitorStatus
 from tests.brokers import Mosquitto

@@ -10,6 +10,8 @@ from urllib.parse import quote
 
 from streamrec.errors import InputError
 
+NOTICE = "Research software, not a medical device. Pre-ictal warnings are experimental."
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,6 +60,16 @@ def printable(text: str) -> str:
     """
     hidden = {"Cc", "Cf", "Cs", "Zl", "Zp"}
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def stream_time(seconds: float) -> str:
+    """Hours, minutes and seconds.
+
+    >>> stream_time(3725.9)
+    '1:02:05'
+    """
+    minutes, second = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
 def file_name(text: str) -> str:

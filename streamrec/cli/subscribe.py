@@ -10,7 +10,7 @@ from streamrec.cli.monitor import WEB_ADDRESS
 
 if TYPE_CHECKING:
     from streamrec.mqtt.address import BrokerAddress
-    from streamrec.mqtt.seen import SeenAlerts
+    from streamrec.mqtt.subscriber import SeenAlerts
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def subscribe(
 ) -> None:
     """Print the alerts that monitors publish, and say when a monitor dies."""
     from streamrec.mqtt.address import parse_broker_address
-    from streamrec.mqtt.seen import SeenAlerts
+    from streamrec.mqtt.subscriber import SeenAlerts
     from streamrec.runtime import event_loop
 
     address = parse_broker_address(uri)

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pylsl
 import pylsl.util
+from numpy.typing import NDArray
 
 from streamrec.channels import Channel, Overrides, Selection, select, with_known_types
 from streamrec.errors import InputError
 from streamrec.lsl.discovery import Outlet, text_of
 from streamrec.lsl.library import make_room
-from streamrec.lsl.sender_time import SenderTime
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.runtime.waits import Backoff, poll
 from streamrec.sources.backlog import Backlog
@@ -38,6 +38,7 @@ _PULL_VALUES = 2**15
 _BUFFER_VALUES = 2**25
 # What an outlet keeps by default. An inlet takes the memory for its whole buffer at once.
 _DEVICE_BUFFER_S = 360
+_CLOCK_OFFSET_EVERY_S = 0.5
 
 
 def buffer_s(fs: float, channels: int) -> int:
@@ -232,3 +233,27 @@ def _replay_fields(element: Any) -> tuple[float, float]:
     except ValueError:
         raise InputError("Its description has a streamrec element that cannot be read.") from None
     raise InputError(f"It is a replay in format version {version}. Upgrade streamrec to read it.")
+
+
+class SenderTime:
+    """Gives blocks their Unix ``time`` from the timestamps, once liblsl has measured the clock offset."""
+
+    def __init__(self, inlet: Any) -> None:
+        self._inlet = inlet
+        self._waiting: NDArray[np.float64] = np.empty(0)
+        self._to_unix_s, self._renew_at = math.nan, -math.inf
+
+    def stamp(self, blocks: list[Block], stamps: NDArray[np.float64]) -> list[Block]:
+        """Take a chunk's ``stamps``. Over all calls, ``blocks`` hold the chunks' samples in order."""
+        if (now := pylsl.local_clock()) >= self._renew_at:
+            self._renew_at = now + _CLOCK_OFFSET_EVERY_S
+            # liblsl measures in the background. The next pull reports a lost outlet.
+            with suppress(pylsl.util.TimeoutError, pylsl.util.LostError):
+                self._to_unix_s = self._inlet.time_correction(0.0) + time.time() - pylsl.local_clock()
+        self._waiting = np.concatenate((self._waiting, stamps))
+        stamped = []
+        for block in blocks:
+            taken = float(self._waiting[0]) + self._to_unix_s
+            self._waiting = self._waiting[len(block.samples) :]
+            stamped.append(replace(block, time=taken) if math.isfinite(taken) else block)
+        return stamped

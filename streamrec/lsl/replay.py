@@ -8,7 +8,7 @@ import numpy as np
 import pylsl
 
 from streamrec.lsl.inlet import REPLAY_ID, REPLAY_VERSION, buffer_s
-from streamrec.lsl.outlet import new_description, new_outlet, outlet_name
+from streamrec.lsl.library import new_description, new_outlet, outlet_name
 from streamrec.runtime.waits import Backoff, poll
 from streamrec.sources.recording import Recording
 from streamrec.stream import Block

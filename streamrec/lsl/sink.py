@@ -6,7 +6,7 @@ from typing import Any
 import pylsl
 
 from streamrec.alert import Alert
-from streamrec.lsl.outlet import new_description, new_outlet, outlet_name
+from streamrec.lsl.library import new_description, new_outlet, outlet_name
 from streamrec.runtime import clock
 from streamrec.sinks.sink import Sink
 

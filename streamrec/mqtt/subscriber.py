@@ -1,8 +1,10 @@
 """The subscriber: receives what monitors' MQTT sinks publish, and passes it on to local sinks."""
 
 import asyncio
+import hashlib
 import logging
 import re
+import sqlite3
 from collections import deque
 from collections.abc import Sequence
 from typing import NoReturn
@@ -13,12 +15,14 @@ from pydantic import ValidationError
 from streamrec.alert import Alert
 from streamrec.errors import InputError
 from streamrec.mqtt.address import BrokerAddress
-from streamrec.mqtt.broker import AccessError, BrokerError, Connection, connected
+from streamrec.mqtt.broker import AccessError, BrokerError, Connection, connected, new_client_id
 from streamrec.mqtt.heartbeat import STATUS_LEVEL
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, resembles_block
-from streamrec.mqtt.seen import SeenAlerts
 from streamrec.runtime import clock
+from streamrec.runtime.database import claim_free_database
+from streamrec.runtime.disk_thread import DiskThread
 from streamrec.runtime.sparse_log import SparseLog
+from streamrec.runtime.state import state_folder
 from streamrec.runtime.waits import running, wait_for
 from streamrec.sinks.liveness import STALE_AFTER_S, Liveness
 from streamrec.sinks.sink import Sink
@@ -26,6 +30,12 @@ from streamrec.status import STATUS_SCHEMA, MonitorStatus
 
 log = logging.getLogger(__name__)
 
+_SEEN_VERSION = 1
+_TABLES = """
+CREATE TABLE IF NOT EXISTS client (id TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS seen (number INTEGER PRIMARY KEY, digest BLOB NOT NULL)
+"""
+_REMEMBERED = 100_000
 MAX_MESSAGE_BYTES = 2**20
 
 # Shorter than the time for which the MQTT sink holds alerts back after an outage.
@@ -33,6 +43,59 @@ _RETRY_S = 0.3
 _REFUSED_RETRY_S = 5.0
 _MAX_WAITING_BYTES = 2**26
 _DIGITS = re.compile(r"\d+")
+
+
+class SeenAlerts:
+    """The latest alerts that the subscriber called ``name`` took from ``address``.
+
+    Subscribers that run at once get a file and a client id each, so each receives every alert.
+
+    Attributes:
+        folder: Where this subscriber keeps its state.
+        client_id: Under which the broker keeps alerts for it.
+    """
+
+    def __init__(self, address: BrokerAddress, name: str = "") -> None:
+        key = _digest(f"{address.broker}/{address.topic}\0{name}").hex()[:16]
+        self.folder = state_folder("subscribers", key)
+        first_id = f"INSERT INTO client SELECT '{new_client_id()}' WHERE NOT EXISTS (SELECT * FROM client)"
+        self._database = claim_free_database(
+            self.folder, version=_SEEN_VERSION, tables=f"{_TABLES}; {first_id}"
+        )
+        self.client_id: str = self._database.execute("SELECT id FROM client").fetchone()[0]
+        rows = self._database.execute("SELECT digest FROM seen ORDER BY number")
+        self._digests = dict.fromkeys(digest for (digest,) in rows)
+        self._thread = DiskThread("seen")
+        self._log = SparseLog(log)
+
+    def __contains__(self, alert_id: str) -> bool:
+        return _digest(alert_id) in self._digests
+
+    async def add(self, alert_id: str) -> None:
+        """Remember an alert, and forget the oldest once there are very many."""
+        self._digests[digest := _digest(alert_id)] = None
+        if len(self._digests) > _REMEMBERED:
+            del self._digests[next(iter(self._digests))]
+        await self._thread.run(self._save, digest)
+
+    def close(self) -> None:
+        """Close the file."""
+        self._thread.close(wait=True)
+        self._database.close()
+
+    def _save(self, digest: bytes) -> None:
+        try:
+            with self._database as database:
+                number = database.execute("INSERT INTO seen (digest) VALUES (?)", (digest,)).lastrowid
+                database.execute("DELETE FROM seen WHERE number <= ? - ?", (number, _REMEMBERED))
+        except sqlite3.Error as error:
+            self._log.warning(
+                "disk", "Cannot write in %s: %s. A restart may repeat alerts.", self.folder, error
+            )
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode(errors="replace")).digest()[:16]
 
 
 class Subscription:

@@ -17,11 +17,9 @@ from streamrec.evaluation.scoring import Score
 from streamrec.figures.trends import Trends
 from streamrec.reading import Reading
 from streamrec.report.findings import Finding, findings, most_important
-from streamrec.review.excerpt import Excerpt
-from streamrec.review.history import History
-from streamrec.sinks.console_view import NOTICE, stream_time
+from streamrec.review.excerpt import Excerpt, History
 from streamrec.sources.recording import Annotation, Recording
-from streamrec.text import printable
+from streamrec.text import NOTICE, printable, stream_time
 from streamrec.version import __version__
 
 MAX_LISTED = 1000

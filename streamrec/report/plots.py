@@ -24,8 +24,7 @@ from streamrec.figures.traces import Display, fitting_gain, traces
 from streamrec.figures.trends import Trends
 from streamrec.report.findings import Finding
 from streamrec.review.excerpt import Excerpt
-from streamrec.sinks.console_view import stream_time
-from streamrec.text import printable
+from streamrec.text import printable, stream_time
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e3e7ec"
 RED, AMBER, PURPLE, BLUE, GREEN = "#c01c28", "#b87400", "#5b3f9e", "#1a56a8", "#1d7a4c"

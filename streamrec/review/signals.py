@@ -5,8 +5,7 @@ from typing import cast
 
 from streamrec.alert import Alert
 from streamrec.detection.settings import Config
-from streamrec.review.excerpt import Excerpt
-from streamrec.review.history import History
+from streamrec.review.excerpt import Excerpt, History
 from streamrec.review.logbook import Logbook
 from streamrec.review.marks import SEIZURE_KINDS
 from streamrec.runtime import clock

@@ -26,9 +26,8 @@ from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
 from streamrec.sinks.liveness import Liveness
 from streamrec.web.access import Access, parse_address
-from streamrec.web.broadcast import Broadcast
 from streamrec.web.budget import Budget
-from streamrec.web.listeners import Listeners
+from streamrec.web.listeners import Broadcast, Listeners
 from streamrec.web.routes import Routes
 
 if TYPE_CHECKING:

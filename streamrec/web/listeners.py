@@ -1,18 +1,85 @@
-"""The broadcast over HTTP: server-sent events for programs, and a WebSocket for the page.
+"""Events for any number of listeners, none of which can hold up the sender.
 
-The page has a WebSocket since a browser allows a site only six other connections, over all of its tabs.
+Programs get server-sent events. The page gets a WebSocket, since a browser allows a site only six other
+connections, over all of its tabs.
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator
+import json
+import secrets
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
 
 from aiohttp import web
 
-from streamrec.web.broadcast import Broadcast, Event
+from streamrec.alert import Json
 
+KEPT_EVENTS = 2000
 MAX_LISTENERS = 256
 STALLED_AFTER_S = 20.0
+
+
+@dataclass(frozen=True)
+class _Message:
+    """``data`` is one line of JSON. A status has no ``id``, since only the latest counts."""
+
+    name: str
+    data: str
+    id: str = ""
+
+
+class Broadcast:
+    """One bounded log that every listener reads at its own pace, and the latest status."""
+
+    def __init__(self) -> None:
+        self._run = secrets.token_hex(4)
+        self._log: deque[_Message] = deque(maxlen=KEPT_EVENTS)
+        self._count = 0
+        self._status: _Message | None = None
+        self._news = asyncio.Event()
+
+    def publish(self, name: str, data: Json) -> None:
+        """Send an event that no listener may miss."""
+        self._count += 1
+        self._log.append(_Message(name, json.dumps(data), f"{self._run}-{self._count}"))
+        self._wake()
+
+    def status(self, data: Json) -> None:
+        """Send a status. A listener that is behind gets only the latest."""
+        self._status = _Message("status", json.dumps(data))
+        self._wake()
+
+    def listen(self, after: str | None = None) -> AsyncIterator[_Message]:
+        """The events after the one with the id ``after``, or from now on.
+
+        The first is ``reset`` where some cannot be given, as it is whenever the listener falls off the log.
+        """
+        run, _, number = (after or "").partition("-")
+        resumes = run == self._run and number.isdecimal() and len(number) < 20 and int(number) <= self._count
+        return self._events(int(number) if resumes else None)
+
+    async def _events(self, taken: int | None) -> AsyncIterator[_Message]:
+        status = None
+        while True:
+            news, first = self._news, self._count - len(self._log)
+            if taken is None or taken < first:
+                taken = self._count
+                yield _Message("reset", "{}", f"{self._run}-{taken}")
+            elif taken < self._count:
+                taken += 1
+                yield next(islice(self._log, taken - first - 1, None))
+            elif self._status and self._status is not status:
+                status = self._status
+                yield status
+            else:
+                await news.wait()
+
+    def _wake(self) -> None:
+        self._news.set()
+        self._news = asyncio.Event()
 
 
 class Listeners:
@@ -36,7 +103,7 @@ class Listeners:
             headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"}
         )
 
-        async def send(event: Event) -> None:
+        async def send(event: _Message) -> None:
             number = f"id: {event.id}\n" if event.id else ""
             await response.write(f"{number}event: {event.name}\ndata: {event.data}\n\n".encode())
 
@@ -49,7 +116,7 @@ class Listeners:
         """The same events for the page, which sends nothing."""
         socket = web.WebSocketResponse(compress=False, max_msg_size=1024)
 
-        async def send(event: Event) -> None:
+        async def send(event: _Message) -> None:
             await socket.send_str(f'{{"event": "{event.name}", "data": {event.data}}}')
 
         with self._seat(request):
@@ -72,7 +139,7 @@ class Listeners:
         finally:
             self._open.discard(transport)
 
-    async def _relay(self, request: web.Request, send: Callable[[Event], Awaitable[None]]) -> None:
+    async def _relay(self, request: web.Request, send: Callable[[_Message], Awaitable[None]]) -> None:
         with suppress(ConnectionError, TimeoutError):
             async for event in self._broadcast.listen(request.headers.get("Last-Event-ID")):
                 async with asyncio.timeout(STALLED_AFTER_S):

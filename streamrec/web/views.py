@@ -13,10 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from streamrec.alert import Json
 from streamrec.errors import InputError
-from streamrec.figures.derivations import Montage, montages
 from streamrec.figures.pictures import Pictures
 from streamrec.figures.shown_measures import Use, describe_measure, main_measures, ruled_measures
-from streamrec.figures.traces import Display, fitting_gain, traces
+from streamrec.figures.traces import Display, Montage, fitting_gain, montages, traces
 from streamrec.reading import Floats
 from streamrec.review.excerpt import Excerpt
 

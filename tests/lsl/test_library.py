@@ -15,7 +15,7 @@ pty = pytest.importorskip("pty")
 
 SESSION = """
 import pylsl
-from streamrec.lsl.outlet import new_description, new_outlet
+from streamrec.lsl.library import new_description, new_outlet
 outlet = new_outlet(new_description("quiet", "Markers", 1, 0, "string", "id"), 1)
 print(outlet.get_info().session_id())
 """

@@ -12,11 +12,9 @@ from hypothesis import strategies as st
 from streamrec.alert import Alert
 from streamrec.errors import InputError
 from streamrec.monitor.sink_addresses import open_sink
-from streamrec.mqtt import seen
 from streamrec.mqtt import subscriber as subscription
 from streamrec.mqtt.address import parse_broker_address
-from streamrec.mqtt.seen import SeenAlerts
-from streamrec.mqtt.subscriber import Subscription
+from streamrec.mqtt.subscriber import SeenAlerts, Subscription
 from streamrec.runtime import clock
 from streamrec.status import MonitorStatus, StreamStatus
 from tests import brokers
@@ -339,7 +337,7 @@ def test_a_damaged_alert_or_status_is_read_or_refused_and_nothing_else(text, dat
 
 
 async def test_a_subscribers_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(seen, "_REMEMBERED", 2)
+    monkeypatch.setattr(subscription, "_REMEMBERED", 2)
     address = parse_broker_address("mqtt://127.0.0.1/ward")
     for _ in range(2):
         with closing(SeenAlerts(address)) as memory:

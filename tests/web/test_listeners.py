@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from streamrec.web.broadcast import KEPT_EVENTS, Broadcast
 from streamrec.web.budget import Budget, BusyError
+from streamrec.web.listeners import KEPT_EVENTS, Broadcast
 from tests.web.rig import monitor, start, until
 
 

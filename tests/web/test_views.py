@@ -10,11 +10,9 @@ from streamrec import bundled
 from streamrec.detection.detector import Detector
 from streamrec.detection.settings import load_config
 from streamrec.errors import InputError
-from streamrec.figures.derivations import derivations, montages
 from streamrec.figures.pictures import Pictures
-from streamrec.figures.traces import Display, fitting_gain, traces
-from streamrec.review.excerpt import Excerpt
-from streamrec.review.history import History
+from streamrec.figures.traces import Display, derivations, fitting_gain, montages, traces
+from streamrec.review.excerpt import Excerpt, History
 from streamrec.stream import Block
 from streamrec.web import views
 from tests.web.rig import CONFIG, FS, noise, stream_info

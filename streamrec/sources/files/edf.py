@@ -1,18 +1,162 @@
-"""EDF, EDF+C, EDF+D and their 24-bit counterparts, BDF and BDF+."""
+"""EDF, EDF+C, EDF+D and their 24-bit counterparts, BDF and BDF+: annotations, record times and samples."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
 
 from streamrec.channels import Channel, Overrides, Skipped, listed, select
 from streamrec.errors import InputError
-from streamrec.sources.files.edf_annotations import Timeline, read_timeline
-from streamrec.sources.files.edf_header import EdfHeader, EdfSignal, read_header
-from streamrec.sources.files.edf_samples import SampleReader
-from streamrec.sources.files.file_recording import FileRecording, Pieces, filler_ranges, piece_length
-from streamrec.sources.files.stretches import around_gaps, without
-from streamrec.sources.recording import Recording
+from streamrec.sources.files.edf_header import EdfHeader, EdfSignal, decode, read_header
+from streamrec.sources.files.file_recording import FileRecording, Pieces, Values, filler_ranges, piece_length
+from streamrec.sources.files.stretches import Stretch, around_gaps, without
+from streamrec.sources.recording import Annotation, Recording
+
+# A time-stamped annotation list: onset, perhaps a duration, then texts that each end in byte 20.
+_LIST = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{0,12}(?:[.,]\d+)?)\.?)?\x14([^\0]*)")
+# Writers round the times of records, some to the millisecond.
+_ROUNDING_S = 0.002
+_LARGE_RECORD_BYTES = 1 << 18
+# scipy's resampling filter reaches this many periods of the lower rate to either side.
+_FILTER_REACH = 10
+
+
+@dataclass
+class _Timeline:
+    """What the annotation signals say.
+
+    Attributes:
+        first_s: The first record's onset after the header's start time. Stream time counts from it.
+        jumps: Each record that does not follow on from the one before, with its onset in stream time.
+        disordered: How many records have no time, or one that cannot be right.
+    """
+
+    first_s: float = 0.0
+    jumps: list[tuple[int, float]] = field(default_factory=list)
+    disordered: int = 0
+    annotations: list[Annotation] = field(default_factory=list)
+
+
+def _read_timeline(file: BinaryIO, header: EdfHeader, records: int) -> _Timeline:
+    """Go through the annotation signals of the first ``records`` records."""
+    timeline = _Timeline()
+    signals = [signal for signal in header.signals if signal.holds_annotations]
+    expected = shift = 0.0
+    # A file that says it has no gaps is believed, unless a jump is large.
+    least_gap_s = _ROUNDING_S if header.discontinuous else max(header.record_s / 2, 0.1)
+    for record in range(records if signals else 0):
+        lists = []
+        for signal in signals:
+            file.seek(header.size + record * header.record_size + signal.start)
+            lists += _LIST.findall(file.read(signal.per_record * header.width))
+        # A record's time is the onset of its first list, whose first text is empty.
+        onset = _seconds(lists[0][0]) if lists and lists[0][2][:1] in b"\x14" else math.nan
+        if record == 0 and not math.isnan(onset):
+            timeline.first_s, shift = onset, -onset
+        if math.isnan(onset) or onset + shift < expected - _ROUNDING_S:
+            timeline.disordered += 1
+            if header.discontinuous and not math.isnan(onset):
+                shift = expected - onset
+        else:
+            if onset + shift > expected + least_gap_s:
+                timeline.jumps.append((record, onset + shift))
+            expected = onset + shift
+        expected += header.record_s
+        timeline.annotations += [
+            Annotation(round(_seconds(start) + shift, 9), _seconds(duration), decode(text))
+            for start, duration, texts in lists
+            for text in texts.split(b"\x14")
+            if text.strip()
+        ]
+    if not header.discontinuous and len(timeline.jumps) > max(records / 2, 2):
+        timeline.disordered, timeline.jumps = len(timeline.jumps), []
+    timeline.annotations.sort(key=lambda annotation: annotation.onset)
+    return timeline
+
+
+def _seconds(text: bytes) -> float:
+    return float(text.replace(b",", b".") or 0)
+
+
+class _SampleReader:
+    """Reads ``signals`` at ``per_record`` samples a record. Not by mmap, whose pages stay resident."""
+
+    def __init__(
+        self,
+        file: BinaryIO,
+        header: EdfHeader,
+        signals: Sequence[EdfSignal],
+        per_record: int,
+    ) -> None:
+        self._file = file
+        self._header = header
+        self._signals = signals
+        self._per_record = per_record
+        self._held = range(0)
+        self._records = np.empty((0, header.record_size), np.uint8)
+
+    def read(self, piece: Stretch, within: Stretch) -> Values:
+        """Samples by channels. Resampling looks to either side of ``piece``, but not beyond ``within``."""
+        values = np.empty((len(self._signals), piece.count))
+        for row, signal in zip(values, self._signals, strict=True):
+            if signal.per_record == self._per_record:
+                row[:] = self._physical(signal, piece.row, piece.row + piece.count)
+            else:
+                row[:] = self._resampled(signal, piece, within)
+        return values.T
+
+    def _resampled(self, signal: EdfSignal, piece: Stretch, within: Stretch) -> Values:
+        from scipy.signal import resample_poly
+
+        up, down = Fraction(self._per_record, signal.per_record).as_integer_ratio()
+        # The two rates share a sample once a cycle: every `up` outputs and `down` inputs.
+        margin = math.ceil(_FILTER_REACH / min(up, down))
+        first = max(piece.row // up - margin, within.row // up)
+        last = min(math.ceil((piece.row + piece.count) / up) + margin, -(-(within.row + within.count) // up))
+        values = self._physical(signal, first * down, last * down)
+        # The filter's phases differ slightly in gain, which would turn a DC offset into a tone.
+        level = values.mean()
+        resampled: Values = resample_poly(values - level, up, down, padtype="edge") + level
+        return resampled[piece.row - first * up :][: piece.count]
+
+    def _physical(self, signal: EdfSignal, start: int, stop: int) -> Values:
+        data = self._bytes(signal, start * self._header.width, stop * self._header.width)
+        if self._header.width == 2:
+            digital = data.view("<i2")
+        else:
+            words = np.zeros((stop - start, 4), np.uint8)
+            words[:, 1:] = data.reshape(-1, 3)
+            digital = words.view("<i4")[:, 0] >> 8
+        values: Values = digital * signal.gain + signal.offset
+        if self._header.missing is not None:
+            values[digital == self._header.missing] = np.nan
+        return values
+
+    def _bytes(self, signal: EdfSignal, start: int, stop: int) -> Values:
+        """A range of the signal's bytes, as though its records lay end to end."""
+        size, record_size = signal.per_record * self._header.width, self._header.record_size
+        records = range(start // size, -(-stop // size))
+        if record_size > _LARGE_RECORD_BYTES:
+            spans = [(r, max(start - r * size, 0), min(stop - r * size, size)) for r in records]
+            return np.concatenate([self._at(r * record_size + signal.start + a, b - a) for r, a, b in spans])
+        if records[0] not in self._held or records[-1] not in self._held:
+            data = self._at(records.start * record_size, len(records) * record_size)
+            self._held, self._records = records, data.reshape(-1, record_size)
+        own = self._records[:, signal.start : signal.start + size].ravel()
+        return own[start - self._held.start * size : stop - self._held.start * size]
+
+    def _at(self, offset: int, size: int) -> Values:
+        self._file.seek(self._header.size + offset)
+        data = self._file.read(size)
+        if len(data) < size:
+            raise InputError(f"{self._file.name} became shorter while it was read. Run the command again.")
+        return np.frombuffer(data, np.uint8)
 
 
 def open_edf(path: Path, overrides: Overrides) -> Recording:
@@ -30,7 +174,7 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
             header = replace(header, record_s=max(signal.per_record for signal in signals) / overrides.fs)
         selection = select([_channel(signal, header) for signal in signals], overrides)
         records, rest = divmod(path.stat().st_size - header.size, header.record_size)
-        timeline = read_timeline(file, header, records)
+        timeline = _read_timeline(file, header, records)
 
     chosen = [signals[position] for position in selection.positions]
     per_record = round(selection.own_fs * header.record_s)
@@ -40,7 +184,7 @@ def open_edf(path: Path, overrides: Overrides) -> Recording:
     def read() -> Pieces:
         size = piece_length(-(-header.record_size // (header.width * per_record)))
         with path.open("rb") as file:
-            reader = SampleReader(file, header, chosen, per_record)
+            reader = _SampleReader(file, header, chosen, per_record)
             for stretch in stretches:
                 yield from ((piece.index, reader.read(piece, stretch)) for piece in stretch.pieces(size))
 
@@ -68,7 +212,7 @@ def _channel(signal: EdfSignal, header: EdfHeader) -> Channel:
     return Channel(signal.label, float(f"{signal.per_record / header.record_s:.12g}"), signal.unit)
 
 
-def _gaps(timeline: Timeline, per_record: int, fs: float) -> Iterator[tuple[int, int]]:
+def _gaps(timeline: _Timeline, per_record: int, fs: float) -> Iterator[tuple[int, int]]:
     shift = 0
     for record, onset in timeline.jumps:
         missing = max(round(onset * fs) - record * per_record - shift, 0)
@@ -77,7 +221,7 @@ def _gaps(timeline: Timeline, per_record: int, fs: float) -> Iterator[tuple[int,
 
 
 def _notes(
-    header: EdfHeader, chosen: list[EdfSignal], timeline: Timeline, records: int, rest: int
+    header: EdfHeader, chosen: list[EdfSignal], timeline: _Timeline, records: int, rest: int
 ) -> Iterator[str]:
     stated, held = header.stated_records, f"{records * header.record_s:g} s"
     if stated is None:

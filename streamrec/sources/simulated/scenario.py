@@ -1,6 +1,7 @@
-"""Scenario files, and the recording that one describes."""
+"""Scenario files, the signal models that they may name, and the recording that one describes."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import parse_qsl
@@ -13,11 +14,22 @@ from streamrec.config import Settings, chosen_by, read_toml, validate
 from streamrec.errors import InputError, suggest
 from streamrec.sources.recording import Recording
 from streamrec.sources.simulated.model import Model, Stage
-from streamrec.sources.simulated.registry import MODELS, model_class
 from streamrec.sources.simulated.topography import TEN_TWENTY
 from streamrec.stream import Block, StreamInfo
 from streamrec.text import user_path
 
+MODELS = {
+    "amplifier": "amplifier:Amplifier",
+    "attenuation": "attenuation:Attenuation",
+    "background": "background:Background",
+    "discharge": "cycles:Discharge",
+    "jerks": "cycles:Jerks",
+    "lorenz": "lorenz:Lorenz",
+    "oscillations": "oscillations:Oscillations",
+    "rhythm": "rhythm:Rhythm",
+    "rossler": "rossler:Rossler",
+    "transient": "transient:Transient",
+}
 SCENARIO_VERSION = 1
 
 _OPTIONS = ("seed", "duration_s")
@@ -25,7 +37,11 @@ _OPTIONS = ("seed", "duration_s")
 _PIECE_VALUES = 2**16
 
 
-_OF_ITS_MODEL = chosen_by("model", MODELS, model_class)
+def model_class(name: str) -> type[Model]:
+    """The model called ``name``, imported on first use."""
+    module, _, attribute = MODELS[name].partition(":")
+    found: type[Model] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    return found
 
 
 class Scenario(Settings):
@@ -38,7 +54,7 @@ class Scenario(Settings):
     channels: tuple[str, ...] = Field(default=TEN_TWENTY, min_length=1, max_length=1024)
     unit: Literal["uV", "none"] = "uV"
     seed: int = Field(default=0, ge=0)
-    signals: tuple[Annotated[Model, _OF_ITS_MODEL], ...]
+    signals: tuple[Annotated[Model, chosen_by("model", MODELS, model_class)], ...]
 
     @field_validator("channels")
     @classmethod
@@ -49,7 +65,7 @@ class Scenario(Settings):
 
 
 class Simulation(Recording):
-    """The signal of one scenario, made anew, and alike, each time it is read."""
+    """The signal of one scenario, computed each time it is read, with the same result."""
 
     def __init__(self, name: str, scenario: Scenario) -> None:
         unit = None if scenario.unit == "none" else scenario.unit

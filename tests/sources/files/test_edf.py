@@ -139,7 +139,7 @@ def test_other_rates_are_resampled_in_step_and_without_seams(opened, monkeypatch
         return (20_000 + 5000 * np.sin(2 * np.pi * 7 * np.arange(round(20 * fs)) / fs)).round()
 
     monkeypatch.setattr(recording_module, "_VALUES_PER_PIECE", 1500)
-    monkeypatch.setattr("streamrec.sources.files.edf_samples._LARGE_RECORD_BYTES", 5000)
+    monkeypatch.setattr("streamrec.sources.files.edf._LARGE_RECORD_BYTES", 5000)
     rates = {"C3": 200, "C4": 200, "O1": 128, "O2": 500, "slow": 1}
     content = edf_bytes(
         [(k, "uV", wave(fs)) for k, fs in rates.items()], records=records, record_s=20 // records

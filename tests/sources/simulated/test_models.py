@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from streamrec.sources.simulated.model import Stage
-from streamrec.sources.simulated.registry import model_class
+from streamrec.sources.simulated.scenario import model_class
 
 FS = 256
 STAGE = Stage(FS, ("C3", "Cz", "C4"), 120, (0, 1))

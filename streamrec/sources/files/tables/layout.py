@@ -9,8 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from streamrec.errors import InputError
-from streamrec.sources.files.tables.cells import WHITESPACE, decimal_marks, is_value, split
-from streamrec.sources.files.tables.lines import line_batches
+from streamrec.sources.files.tables.cells import WHITESPACE, decimal_marks, is_value, line_batches, split
 from streamrec.units import is_other_quantity, is_unstated, microvolts_per
 
 COMMENT_MARKS = ("#", "%", "//")

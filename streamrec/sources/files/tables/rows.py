@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from streamrec.sources.files.file_recording import Values
-from streamrec.sources.files.tables.cells import WHITESPACE, clock_seconds, number, split
+from streamrec.sources.files.tables.cells import WHITESPACE, clock_seconds, line_batches, number, split
 from streamrec.sources.files.tables.columns import LARGEST, Columns
 from streamrec.sources.files.tables.layout import Layout, is_comment
-from streamrec.sources.files.tables.lines import line_batches
 
 # With decimal commas a point groups thousands, and has to fail the quick parser.
 _FROM_DECIMAL_COMMAS = str.maketrans(",.", "._")

@@ -12,15 +12,15 @@ from streamrec.sources.files.counter import PacketCounter
 from streamrec.sources.files.file_recording import FileRecording, Pieces, Values
 from streamrec.sources.files.pacing import find_gaps, find_rate
 from streamrec.sources.files.stretches import Stretch, around_gaps
-from streamrec.sources.files.tables import brainflow, muse, openbci, plain
-from streamrec.sources.files.tables.columns import Columns
+from streamrec.sources.files.tables.columns import Columns, describe_plain
+from streamrec.sources.files.tables.devices import describe_brainflow, describe_muse, describe_openbci
 from streamrec.sources.files.tables.layout import find_layout
 from streamrec.sources.files.tables.rows import RowReader
 from streamrec.sources.files.timestamps import Timestamps
 from streamrec.sources.recording import Recording
 
 # The first that knows the table describes it. The last knows every table.
-_DIALECTS = (openbci.describe, brainflow.describe, muse.describe, plain.describe)
+_DIALECTS = (describe_openbci, describe_brainflow, describe_muse, describe_plain)
 _DAY_S = 86_400
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from streamrec.errors import InputError
 from streamrec.sources.files import open_recording, timestamps
-from streamrec.sources.files.tables import lines
+from streamrec.sources.files.tables import cells
 from tests.sources.files.examples import indices_of, samples_of, told, whole_numbers
 
 VALUES = whole_numbers(300) * 7 / 4
@@ -77,7 +77,7 @@ SPELLINGS = {
 @pytest.mark.parametrize("batch", [200, 1 << 19])
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_gives_the_same_recording(opened, monkeypatch, spelling, batch):
-    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", batch)
+    monkeypatch.setattr(cells, "_BATCH_CHARACTERS", batch)
     recording = opened("a.CSV", SPELLINGS[spelling])
     assert (recording.info.labels, recording.info.fs, recording.info.unit) == (("Fp1", "Tempé"), 250, "uV")
     np.testing.assert_array_equal(samples_of(recording), VALUES)
@@ -191,7 +191,7 @@ def test_what_is_ambiguous_or_no_eeg_is_refused(opened, content, message):
 
 
 def test_a_long_table_is_read_in_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr(lines, "_BATCH_CHARACTERS", 1 << 13)
+    monkeypatch.setattr(cells, "_BATCH_CHARACTERS", 1 << 13)
     monkeypatch.setattr(timestamps, "_WINDOW_ROWS", 2000)
     (tmp_path / "a.csv").write_text("time,Cz\n" + "".join(f"{n / 250},{n % 97}.5\n" for n in range(120_000)))
     open_recording(tmp_path / "a.csv", channels=["Cz"])
