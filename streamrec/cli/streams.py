@@ -36,7 +36,7 @@ def streams(
                 for key in ("name", "type", "channels", "fs", "hostname", "source_id")
             },
             "address": outlet.address_among(outlets),
-            "problem": outlet.flaw(),
+            "problem": outlet.why_unusable(),
         }
         for outlet in outlets
     ]

@@ -15,7 +15,7 @@ _FS = 10
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScoredSeizure:
     """One labelled seizure as it is scored. The later parts of one that is split have no delay."""
 
     onset: float
@@ -28,7 +28,7 @@ class Verdict:
 class Score:
     """One recording. ``finders`` has the first episode that found each seizure, with that seizure's onset."""
 
-    seizures: list[Verdict]
+    seizures: list[ScoredSeizure]
     false_alarms: list[Span]
     alarm_s: float
     recorded_s: float
@@ -70,7 +70,7 @@ def score(trial: Trial, *, after_onset: bool = False) -> Score:
         delay_s = round(hits[0].t - onset, 6) if found and hits and start == onset else None
         if delay_s is not None:
             finders.setdefault(hits[0], onset)
-        verdicts.append(Verdict(start, end, found, delay_s))
+        verdicts.append(ScoredSeizure(start, end, found, delay_s))
     if after_onset:
         result = scored([], [episode for episode in trial.ictal if episode not in credited])
     false = [(a, b) for a, b in result.hyp.events if not result.tpMask[round(a * _FS) : round(b * _FS)].any()]

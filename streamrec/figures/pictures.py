@@ -68,10 +68,10 @@ class Pictures:
         whole = np.where(missing.any(axis=0), missing.argmax(axis=0), len(raw))
         for column in np.flatnonzero(whole < len(raw)):
             raw[: len(raw) - whole[column], column] = raw[-whole[column], column] if whole[column] else 0.0
-        self._sound_s = np.where(np.ptp(raw[-ceil(info.fs) :], axis=0) > 0, whole / info.fs, 0.0)
+        self._good_s = np.where(np.ptp(raw[-ceil(info.fs) :], axis=0) > 0, whole / info.fs, 0.0)
         self._spread = montage.spread
-        sound = self._sound_s > _SETTLE_S
-        self._signal = conditioner.update(raw, ~sound, sound)
+        good = self._good_s > _SETTLE_S
+        self._signal = conditioner.update(raw, ~good, good)
 
     @property
     def has_structure(self) -> bool:
@@ -80,7 +80,7 @@ class Pictures:
 
     def order_plot(self, channel: int, partner: int | None = None) -> OrderPlot:
         """The order recurrence plot of a channel with its own past, or with ``partner``."""
-        # It brings scipy.signal with it, for which the monitor's start has no time.
+        # Imported late: it imports scipy.signal, which would delay the monitor's start.
         from streamrec.measures.ordinal.order_plot import order_recurrence_matrix
 
         table = self._rhythm if partner is None else self._pairs
@@ -131,7 +131,7 @@ class Pictures:
         return next((table for table in self._config.measures.values() if isinstance(table, kind)), None)
 
     def _usable(self, table: FeatureSettings) -> Mask:
-        return ~self._spread(self._sound_s < table.window_s + _SETTLE_S / 2)
+        return ~self._spread(self._good_s < table.window_s + _SETTLE_S / 2)
 
     def _lane(
         self, table: FeatureSettings, channels: list[int], *, check: bool = True

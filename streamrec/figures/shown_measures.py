@@ -22,7 +22,7 @@ _OUTPUTS = {
 
 
 class Use(NamedTuple):
-    """How the first rule that names a measure takes it. That rule's threshold is the one in a reading."""
+    """How the first rule that names a measure uses it. That rule's threshold is the one in a reading."""
 
     ratio: bool = False
     smooth_s: float = 0.0
@@ -49,6 +49,6 @@ def ruled_measures(config: Config) -> dict[str, Use]:
 
 
 def main_measures(config: Config, rule: str | None) -> list[str]:
-    """Those of one rule, by default the first."""
+    """The measures of one rule, by default the first."""
     chosen = config.rules.get(rule or "") or next(iter(config.rules.values()), None)
     return [condition.measure for condition in chosen.conditions] if chosen else []

@@ -29,7 +29,7 @@ _SIDES = {canonical(name): side for side, chain in _CHAINS for name in chain.spl
 _FEWEST_PAIRS = 8
 _MAINS_HZ = (50.0, 60.0)
 # The filters begin this many time constants ahead of the page, where the excerpt reaches that far.
-_SETTLE = 6.0
+_SETTLE_TIME_CONSTANTS = 6.0
 _GAINS = (1, 1.5, 2, 3, 5, 7, 10)
 _STRETCHES, _STRETCH_S = 7, 3.0
 _EVERY_SAMPLE = 10**9
@@ -105,7 +105,7 @@ class Display:
 class Traces:
     """``points`` is rows by points, ``step_s`` apart from ``start_s``, with NaN in gaps.
 
-    ``display`` is what was applied, with nothing left open.
+    ``display`` is what was applied, with the defaults filled in.
     """
 
     rows: tuple[Derivation, ...]
@@ -118,13 +118,15 @@ class Traces:
 def traces(excerpt: Excerpt, start_s: float, end_s: float, columns: int, display: Display) -> Traces:
     """The page from ``start_s`` to ``end_s``, with no more than about four points to a column."""
     fs, labels = excerpt.info.fs, excerpt.info.labels
-    display = _settle(display, fs, labels)
+    display = _with_defaults(display, fs, labels)
     rows = derivations(labels, display.montage or "recorded")
     width = int((end_s - start_s) * fs / columns)
     width = width if width > 2 else 1
     # Columns lie at whole multiples of their width, or the trace would shimmer as it scrolls.
     first, stop = floor(start_s * fs / width) * width, ceil(end_s * fs / width) * width
-    lead_s = max(1.0, _SETTLE / (2 * np.pi * display.highpass_hz)) if display.highpass_hz else 1.0
+    lead_s = (
+        max(1.0, _SETTLE_TIME_CONSTANTS / (2 * np.pi * display.highpass_hz)) if display.highpass_hz else 1.0
+    )
     lead = round(lead_s * fs)
 
     x = np.ascontiguousarray(excerpt.samples(first - lead, stop).T, dtype=np.float64)
@@ -158,7 +160,7 @@ def fitting_gain(excerpt: Excerpt, display: Display) -> float:
     """A round amplitude from one trace to the next for this excerpt. 0 where all is flat.
 
     It goes by the quieter of several stretches, so that a seizure looks large, unless the loudest would
-    then be a scribble.
+    then be unreadable.
     """
     levels, rows = [], 0
     for end_s in np.linspace(min(excerpt.start_s + _STRETCH_S, excerpt.end_s), excerpt.end_s, _STRETCHES):
@@ -175,7 +177,7 @@ def fitting_gain(excerpt: Excerpt, display: Display) -> float:
     return float(f"{next((gain for gain in _GAINS if gain * decade >= wanted), 10) * decade:.2g}")
 
 
-def _settle(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
+def _with_defaults(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
     offered = montages(labels)
     lowpass_hz = (
         (70.0 if fs <= _FASTEST_EEG_HZ else 0.0) if display.lowpass_hz is None else display.lowpass_hz
@@ -191,7 +193,7 @@ def _settle(display: Display, fs: float, labels: tuple[str, ...]) -> Display:
 @lru_cache(maxsize=64)
 def _sections(fs: float, highpass_hz: float, lowpass_hz: float, notch: bool) -> Floats:
     """Gentle filters, as an EEG machine has them."""
-    # This import takes most of a second, which the monitor's start does not have.
+    # Imported late: it takes most of a second, and would delay the monitor's start.
     from scipy import signal
 
     edges = ((1, highpass_hz, "highpass"), (2, lowpass_hz, "lowpass"))
@@ -209,7 +211,7 @@ def _filter(x: Floats, sections: Floats) -> None:
     for row in np.flatnonzero(missing.any(axis=1)):
         known, unknown = np.flatnonzero(~missing[row]), np.flatnonzero(missing[row])
         x[row, unknown] = np.interp(unknown, known, x[row, known]) if len(known) else 0.0
-    # Begun as if the first sample had always been there, an offset does not ring and a flat line stays 0.
+    # Subtract the first sample, so that an offset does not ring and a flat line stays 0.
     x[:] = signal.sosfilt(sections, x - x[:, :1])
     x[missing] = np.nan
 

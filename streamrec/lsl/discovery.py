@@ -14,7 +14,7 @@ import pylsl
 
 from streamrec.channel_types import is_other_stream
 from streamrec.errors import InputError, suggest
-from streamrec.lsl.library import make_room, quiet_on_a_terminal
+from streamrec.lsl.library import check_file_limit, quiet_on_a_terminal
 from streamrec.sources.limits import MAX_RATE_HZ, check_shape
 
 PEER_HINT = (
@@ -28,7 +28,7 @@ FORGET_S = 3.0
 _TEXT_FIELDS = ("name", "type", "source_id", "hostname", "uid")
 _FIELDS = (*_TEXT_FIELDS, "channel_count", "nominal_srate")
 # What stays the same when a sender starts again.
-_LASTING = ("type", "source_id", "hostname", "channel_count", "nominal_srate")
+_STABLE_FIELDS = ("type", "source_id", "hostname", "channel_count", "nominal_srate")
 _MAX_LISTED = 8
 
 
@@ -46,7 +46,7 @@ class Outlet:
     numeric: bool
     handle: Any = field(compare=False, repr=False)
 
-    def flaw(self, *, fs: float | None = None, any_type: bool = False) -> str:
+    def why_unusable(self, *, fs: float | None = None, any_type: bool = False) -> str:
         """Why this cannot be a stream of EEG; empty where it can. ``fs`` is the rate that the user gave."""
         if not self.numeric:
             return "It carries text, such as markers, and no samples."
@@ -75,7 +75,9 @@ class Outlet:
     def query_among(self, outlets: Iterable["Outlet"]) -> "Query":
         """The shortest query that means this outlet and no other. The uid is the last resort."""
         others = [outlet for outlet in outlets if outlet.uid != self.uid and outlet.name == self.name]
-        choices = (keys for count in range(len(_LASTING) + 1) for keys in combinations(_LASTING, count))
+        choices = (
+            keys for count in range(len(_STABLE_FIELDS) + 1) for keys in combinations(_STABLE_FIELDS, count)
+        )
         for keys in (*choices, ("uid",)):
             query = Query({key: self.value_of(key) for key in ("name", *keys)})
             if not any(map(query.matches, others)):
@@ -107,7 +109,7 @@ class Query:
 
 def parse_query(uri: str) -> Query:
     """Read ``lsl://NAME``, ``lsl://NAME?FIELD=VALUE&...`` or ``lsl://?FIELD=VALUE&...``."""
-    # A terminal in a legacy code page gives the bytes that a sender there gives.
+    # Bytes from a terminal in a legacy code page are decoded like those of a stream's name.
     written = text_of(os.fsencode(uri).decode) if re.search("[\udc80-\udcff]", uri) else uri
     name, _, query = written.partition("://")[2].partition("?")
     fields = {"name": unquote(name)} if name else {}
@@ -121,12 +123,12 @@ def parse_query(uri: str) -> Query:
 
 
 class Discovery:
-    """Asks the network from liblsl's own thread for as long as anyone holds it. Nothing here waits."""
+    """Looks for outlets in liblsl's own thread, until it is garbage-collected. No method waits."""
 
     _shared: "weakref.ref[Discovery] | None" = None
 
     def __init__(self) -> None:
-        make_room(0)
+        check_file_limit(0)
         quiet_on_a_terminal()
         self._resolver = pylsl.ContinuousResolver(forget_after=FORGET_S)
         self._began = time.monotonic()

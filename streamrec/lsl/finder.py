@@ -38,7 +38,7 @@ class LslFinder(SourceFinder):
         self._overrides = overrides
         self._sources: list[LslSource] = []
         self._first_seen: dict[str, float] = {}
-        self._succeeded: dict[str, float] = {}
+        self._replaced_at: dict[str, float] = {}
         self._log = SparseLog(log)
 
     async def find(self) -> AsyncGenerator[Source, None]:
@@ -53,32 +53,34 @@ class LslFinder(SourceFinder):
     def _look(self, visible: list[Outlet], now: float) -> Iterator[LslSource]:
         matching = [outlet for outlet in visible if self._query.matches(outlet)]
         self._first_seen = {outlet.uid: self._first_seen.get(outlet.uid, now) for outlet in matching}
-        self._succeeded = {uid: at for uid, at in self._succeeded.items() if uid in self._first_seen}
+        self._replaced_at = {uid: at for uid, at in self._replaced_at.items() if uid in self._first_seen}
         watched = {_identity(source.query) for source in self._sources}
         problem = "" if matching or self._sources else nothing_matches(self._query, visible)
         for outlet in matching:
             query = Query({**self._query.fields, **{key: getattr(outlet, key) for key in _IDENTITY}})
-            just_replaced = now - self._succeeded.get(outlet.uid, -math.inf) < self._linger_s
+            just_replaced = now - self._replaced_at.get(outlet.uid, -math.inf) < self._linger_s
             if _identity(query) in watched or just_replaced:
                 continue
-            flaw = outlet.flaw(fs=self._overrides.fs, any_type="type" in self._query.fields)
-            if reason := flaw or self._past_limit():
+            unusable = outlet.why_unusable(fs=self._overrides.fs, any_type="type" in self._query.fields)
+            if reason := unusable or self._past_limit():
                 refusal = f"{outlet.name[:MAX_LABEL_CHARACTERS]} is not monitored. {reason}"
                 if self._first_seen[outlet.uid] == now:
                     self._log.warning(outlet.name, "%s", refusal)
                 # Markers beside the EEG are no fault.
-                if not self._sources or (outlet.numeric and outlet.type.upper() == "EEG") or not flaw:
+                if not self._sources or (outlet.numeric and outlet.type.upper() == "EEG") or not unusable:
                     problem = refusal
                 continue
-            namesakes = [source for source in self._sources if source.query.fields["name"] == outlet.name]
-            if self._may_continue(namesakes, outlet):
+            same_name = [source for source in self._sources if source.query.fields["name"] == outlet.name]
+            if self._may_continue(same_name, outlet):
                 if now - self._first_seen[outlet.uid] >= SILENT_S:
-                    self._succeeded |= {old.uid: now for old in matching if namesakes[0].query.matches(old)}
-                    namesakes[0].query = query
+                    self._replaced_at |= {old.uid: now for old in matching if same_name[0].query.matches(old)}
+                    same_name[0].query = query
                 continue
             name = outlet.name[:MAX_LABEL_CHARACTERS]
-            twins = {(other.source_id, other.hostname) for other in matching if other.name == outlet.name}
-            if namesakes or len(twins) > 1:
+            duplicates = {
+                (other.source_id, other.hostname) for other in matching if other.name == outlet.name
+            }
+            if same_name or len(duplicates) > 1:
                 name += f" ({outlet.source_id[:64]}@{outlet.hostname[:64]})"
             self._sources.append(
                 source := LslSource(query, name=self._prefix + name, overrides=self._overrides)
@@ -87,12 +89,12 @@ class LslFinder(SourceFinder):
             yield source
         self.problem = problem
 
-    def _may_continue(self, namesakes: list[LslSource], outlet: Outlet) -> bool:
-        if len(namesakes) != 1 or namesakes[0].query.fields["hostname"] != outlet.hostname:
+    def _may_continue(self, same_name: list[LslSource], outlet: Outlet) -> bool:
+        if len(same_name) != 1 or same_name[0].query.fields["hostname"] != outlet.hostname:
             return False
-        if outlet.uid in self._succeeded:
+        if outlet.uid in self._replaced_at:
             return False
-        (source,) = namesakes
+        (source,) = same_name
         plainly_named = source.name == self._prefix + outlet.name[:MAX_LABEL_CHARACTERS]
         return plainly_named and source.last_sample < self._first_seen[outlet.uid] + 0.5
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from streamrec.channels import Channel, Overrides, Selection, select, with_known_types
 from streamrec.errors import InputError
 from streamrec.lsl.discovery import Outlet, text_of
-from streamrec.lsl.library import make_room
+from streamrec.lsl.library import check_file_limit
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.runtime.waits import Backoff, poll
 from streamrec.sources.backlog import Backlog
@@ -46,15 +46,15 @@ def buffer_s(fs: float, channels: int) -> int:
     return min(max(round(_BUFFER_VALUES / (fs * (channels + 16))), 2), 3600)
 
 
-class Reader:
+class InletReader:
     """Fills ``backlog`` from one outlet. It can be started again, and the indices then go on.
 
     Attributes:
         selection: The channels, once the outlet has described them.
         sending_since, last_sample: ``time.monotonic()`` at the two ends of the latest unbroken stretch.
-        opened: The same for the latest start, and again once the outlet has answered.
+        opened: ``time.monotonic()`` at the latest start, or when the outlet then answered.
         failure: Why the thread ended, if not because it was told to.
-        final: Whether another start would be in vain.
+        final: Whether starting again cannot help.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class Reader:
         """Open the outlet and read it."""
         self.answered, self.opened = False, time.monotonic()
         try:
-            make_room(1 + sum(thread.name == _THREAD for thread in threading.enumerate()))
+            check_file_limit(1 + sum(thread.name == _THREAD for thread in threading.enumerate()))
         except InputError as error:
             self.failure = str(error)
             return
@@ -124,7 +124,7 @@ class Reader:
             failure, final = f"The LSL stream cannot be used. {error}", True
         except Exception as error:
             failure = f"Reading the LSL stream failed: {error!r}."
-        self._tell(self._ended, self._counter.flush() if self._counter else [], failure, final)
+        self._call_in_loop(self._ended, self._counter.flush() if self._counter else [], failure, final)
 
     def _read(self) -> bool:
         outlet = self.outlet
@@ -134,7 +134,7 @@ class Reader:
             held_s = min(held_s, _DEVICE_BUFFER_S)
         # liblsl counts in seconds at the declared rate, and takes an irregular one for 100 Hz.
         held = math.ceil(held_s * fs / max(outlet.fs or 100.0, MIN_RATE_HZ))
-        # With recovery, liblsl would hide a dead outlet and move on to any twin: another patient.
+        # With recovery, liblsl would hide a dead outlet and switch to one of the same name: another patient.
         inlet = pylsl.StreamInlet(outlet.handle, max_buflen=held, recover=False, as_numpy=True)
         if self.selection is None:
             self._describe(inlet.info(_OPEN_S))
@@ -151,7 +151,7 @@ class Reader:
                 self.last_sample = now
             blocks = self._counter.update(self.selection.pick(samples), stamps, now)
             if blocks := sender_time.stamp(blocks, stamps) if sender_time else blocks:
-                self._tell(self._deliver, blocks)
+                self._call_in_loop(self._deliver, blocks)
                 if blocks[-1].end >= self._end:
                     # Closing the inlet tells the replay that everything has arrived.
                     return True
@@ -173,7 +173,7 @@ class Reader:
             self._counter = ReplayCounter(self.outlet.fs, origin)
         self.selection = selection
 
-    def _tell(self, callback: Callable[..., None], *args: Any) -> None:
+    def _call_in_loop(self, callback: Callable[..., None], *args: Any) -> None:
         try:
             self._loop.call_soon_threadsafe(callback, *args)
         except RuntimeError:  # The loop has closed.
@@ -197,15 +197,15 @@ def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
         if not len(stamps):
             yield samples, stamps
             continue
-        dense = time.monotonic() - asked < _PERIOD_S
+        frequent = time.monotonic() - asked < _PERIOD_S
         # A chunk's first sample wakes us before its last is in.
         time.sleep(_GATHER_S)
         with suppress(pylsl.util.LostError):  # The next pull raises it again.
             more, later = inlet.pull_chunk(0.0, most)
             samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, later))
         yield samples, stamps
-        # Single samples would wake us one by one, so they are fetched by the clock while they last.
-        while dense and len(stamps):
+        # Single samples would wake us one by one, so they are fetched at fixed intervals instead.
+        while frequent and len(stamps):
             if len(stamps) < most:
                 time.sleep(_PERIOD_S)
             samples, stamps = inlet.pull_chunk(0.0, most)

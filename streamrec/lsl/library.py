@@ -20,8 +20,8 @@ _FILES_PER_STREAM = 12
 _OTHER_FILES = 32
 
 
-def make_room(streams: int) -> None:
-    """See that so many streams can be open at once. Short of descriptors, liblsl gives no reason."""
+def check_file_limit(streams: int) -> None:
+    """Check that this many streams can be open. Without descriptors, liblsl fails and gives no reason."""
     needed = _OTHER_FILES + _FILES_PER_STREAM * streams
     if needed > (limit := raise_file_limit()):
         what = f"{streams} LSL streams need" if streams > 1 else "LSL needs"
@@ -31,14 +31,14 @@ def make_room(streams: int) -> None:
 @cache
 def quiet_on_a_terminal() -> None:
     """Keep the user's settings, and add a log level where they have none. Call it before any use of LSL."""
-    if os.isatty(2) and (settings := _quieted()):
+    if os.isatty(2) and (settings := _settings_without_log()):
         # Before 1.17.7 liblsl takes no settings this way. It then reads its file, and its log shows.
         with suppress(NotImplementedError):
             pylsl.set_config_content(settings)
 
 
-def _quieted() -> str | None:
-    """None where liblsl had better read the file itself: a missing setting could widen its reach."""
+def _settings_without_log() -> str | None:
+    """None if liblsl should read the file itself: a lost setting could make it search more networks."""
     places = ["lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg"]
     with suppress(OSError, UnicodeError):
         if named := os.environ.get("LSLAPICFG"):
@@ -68,7 +68,7 @@ def new_description(name: str, kind: str, channels: int, fs: float, form: str, s
 
 def new_outlet(info: Any, buffer_s: int) -> Any:
     """A visible outlet. It closes with its last reference."""
-    make_room(1)
+    check_file_limit(1)
     try:
         return pylsl.StreamOutlet(info, max_buffered=buffer_s)
     except RuntimeError:

@@ -34,7 +34,7 @@ _BUCKET_S = 0.1
 _BUCKETS = 40
 _LEVEL_BUCKETS = 3
 # Until a stream is this old, its jitter is not known, and unusual samples wait.
-_YOUNG_S = 1.0
+_LEARN_JITTER_S = 1.0
 _JITTER_MARGIN_S = 0.02
 _HOLD_S = 0.25
 _HOLD_CHUNKS = 3
@@ -43,8 +43,8 @@ _MAX_HOLD_S = 2.0
 _SHORT_GAP_S = 0.1
 _CLEAR_S = 1.0
 _SAME_RATE = 0.002
-_PACE_CHUNKS = 128
-_PACE_STAMPS = 2**14
+_PERIOD_CHUNKS = 128
+_PERIOD_STAMPS = 2**14
 # A sender that is faster than this is working off a backlog, and a slower one has lost its samples.
 _PERIOD_RATIOS = (0.2, 12.0)
 
@@ -78,8 +78,8 @@ class SampleCounter:
         self._buckets: deque[_Bucket] = deque(maxlen=_BUCKETS)
         self._earlier_fall = 0.0
         self._began = math.inf
-        self._latest: deque[NDArray[np.float64]] = deque(maxlen=_PACE_CHUNKS)
-        self._paced_at = -math.inf
+        self._latest: deque[NDArray[np.float64]] = deque(maxlen=_PERIOD_CHUNKS)
+        self._estimated_at = -math.inf
         self._period = 1 / fs
         self._packet = 1
         # Sample ``_base_index`` lies at ``_base_s``, and later ones follow at ``_period``.
@@ -91,9 +91,9 @@ class SampleCounter:
             self._held.append(_Chunk(samples, stamps, now))
             self._latest.append(stamps)
             self._began = min(self._began, now)
-            # A mistaken period makes losses look like jitter, so nothing else would call it in doubt.
-            if abs(self._period * self._fs - 1) > _SAME_RATE and now - self._paced_at >= _YOUNG_S:
-                self._find_pace()
+            # A mistaken period makes losses look like jitter, so it is estimated again regularly.
+            if abs(self._period * self._fs - 1) > _SAME_RATE and now - self._estimated_at >= _LEARN_JITTER_S:
+                self._estimate_period()
         blocks = []
         while self._held:
             offsets = self._offsets(self._held[0].stamps)
@@ -105,12 +105,12 @@ class SampleCounter:
                 blocks.append(self._release(offsets[:usual], offsets[:usual].min(), offsets[:usual].max()))
             elif count := self._until_return(floor, ceiling):
                 blocks += self._release_unusual(count)
-            elif not self._ripe(now):
+            elif not self._waited_enough(now):
                 break
-            elif self._held[-1].arrived - self._paced_at >= _HOLD_S:
-                self._find_pace()
+            elif self._held[-1].arrived - self._estimated_at >= _HOLD_S:
+                self._estimate_period()
             else:
-                blocks += self._settle(rose=bool(offsets[0] > ceiling))
+                blocks += self._judge_held(rose=bool(offsets[0] > ceiling))
         return blocks
 
     def flush(self) -> list[Block]:
@@ -130,8 +130,8 @@ class SampleCounter:
     def _recent(self) -> list[_Bucket]:
         return list(islice(reversed(self._buckets), _LEVEL_BUCKETS))
 
-    def _young(self) -> bool:
-        return self._held[0].arrived - self._began < _YOUNG_S
+    def _jitter_unknown(self) -> bool:
+        return self._held[0].arrived - self._began < _LEARN_JITTER_S
 
     def _jitter(self) -> float:
         return max(self._earlier_fall, self._buckets[-1].fall) if self._buckets else 0.0
@@ -166,11 +166,11 @@ class SampleCounter:
         delays: NDArray[np.float64] = arrivals - self._due(0) - ends * self._period
         return delays
 
-    def _ripe(self, now: float) -> bool:
+    def _waited_enough(self, now: float) -> bool:
         waited = now - self._held[0].arrived
         if waited >= _MAX_HOLD_S:
             return True
-        if waited < _HOLD_S or len(self._held) < _HOLD_CHUNKS or now - self._began < _YOUNG_S:
+        if waited < _HOLD_S or len(self._held) < _HOLD_CHUNKS or now - self._began < _LEARN_JITTER_S:
             return False
         # A sender that is still working off a backlog delivers faster than its rate.
         lately = [chunk for chunk in self._held if chunk.arrived >= self._held[-1].arrived - _HOLD_S]
@@ -178,20 +178,20 @@ class SampleCounter:
         delivered_s = sum(len(chunk.stamps) for chunk in lately[1:]) * self._period
         return delivered_s <= 1.25 * (lately[-1].arrived - lately[0].arrived)
 
-    def _find_pace(self) -> None:
-        self._paced_at = self._held[-1].arrived
+    def _estimate_period(self) -> None:
+        self._estimated_at = self._held[-1].arrived
         size, times = Counter(map(len, self._latest)).most_common(1)[0]
         self._packet = size if 2 * times > len(self._latest) else 1
         period = _sample_period(self._latest, 1 / self._fs)
         # The last sample that was released keeps its offset.
         self._base_index, self._base_s, self._period = self._index - 1, self._due(-1), period
 
-    def _settle(self, *, rose: bool) -> list[Block]:
+    def _judge_held(self, *, rose: bool) -> list[Block]:
         """Judge the samples that wait, the first of which is outside the band, and release some."""
         offsets = self._offsets(np.concatenate([chunk.stamps for chunk in self._held]))
         recent = self._recent()
         level, jitter = min(bucket.low for bucket in recent), self._jitter()
-        if self._young():
+        if self._jitter_unknown():
             falls = np.maximum.accumulate(offsets) - offsets
             jitter = recent[0].fall = max(jitter, float(falls[falls < _MAX_HOLD_S].max()))
         # At the end of a connection, too few chunks may wait for one of them to be on time.
@@ -212,7 +212,7 @@ class SampleCounter:
     def _release_unusual(self, count: int) -> list[Block]:
         # One stall or wild timestamp must not hide the losses after it, so the band only grows by steps.
         floor, ceiling = self._band(0.0)
-        ceiling += _HOLD_S if self._young() else ceiling - floor
+        ceiling += _HOLD_S if self._jitter_unknown() else ceiling - floor
         blocks = []
         while count > 0:
             part = self._offsets(self._held[0].stamps[:count]).clip(floor, ceiling)
@@ -272,7 +272,7 @@ def _sample_period(chunks: Sequence[NDArray[np.float64]], nominal: float) -> flo
         if abs(middle / nominal - 1) < _SAME_RATE:
             return float(middle)
         # Exact timestamps lie on a grid, whatever is lost.
-        steps = np.diff(np.concatenate(list(chunks))[-_PACE_STAMPS:])
+        steps = np.diff(np.concatenate(list(chunks))[-_PERIOD_STAMPS:])
         grid = np.percentile(steps, 10)
         counts = steps / grid
         off_grid = ~(abs(counts - np.rint(counts).clip(1)) < 0.01)

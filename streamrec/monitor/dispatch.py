@@ -1,4 +1,4 @@
-"""From every stream to every sink, by way of the journal."""
+"""Sends the alerts, status and signal of all streams to all sinks. Alerts are journalled first."""
 
 import asyncio
 import logging

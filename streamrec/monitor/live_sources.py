@@ -50,9 +50,9 @@ def open_live(
 def check_room(uris: Iterable[str]) -> None:
     """Refuse more LSL addresses than this process can hold open."""
     if count := sum(scheme_of(uri) == "lsl" for uri in uris):
-        from streamrec.lsl.library import make_room
+        from streamrec.lsl.library import check_file_limit
 
-        make_room(count)
+        check_file_limit(count)
 
 
 def open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:

@@ -23,8 +23,8 @@ _OVERHEAD_BYTES = 4096
 _STUCK_AFTER_S = 5.0
 _LOSS_SHOWN_S = 60.0
 _DRAIN_ROUNDS = 5
-# An alert that trips a bug in a sink must not block those after it.
-_TRIES_AT_A_BUG = 3
+# An alert that triggers a bug in a sink must not block those after it.
+_TRIES_AFTER_A_BUG = 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class SinkQueue:
         if self._alerts >= MAX_ALERTS:
             self._queue.remove(next(item for item in self._queue if isinstance(item, _NumberedAlert)))
             self._alerts -= 1
-            self._lose("alerts")
+            self._count_loss("alerts")
         self._alerts += 1
         self._put(_NumberedAlert(number, alert))
 
@@ -88,7 +88,7 @@ class SinkQueue:
     def signal(self, signal: Signal) -> None:
         """Queue a block, unless the sink is too far behind."""
         if self.signal_bytes > MAX_SIGNAL_BYTES:
-            self._lose("blocks of signal")
+            self._count_loss("blocks of signal")
         else:
             self.signal_bytes += _size(signal)
             self._put(signal)
@@ -111,14 +111,14 @@ class SinkQueue:
         if not self._idle.is_set():
             log.warning("%s has not taken everything. The next run offers it the alerts.", self.sink.name)
         await cancel([self._task])
-        await finish(asyncio.create_task(self._offer("close", self.sink.close)), 2 * timeout_s)
+        await finish(asyncio.create_task(self._call_sink("close", self.sink.close)), 2 * timeout_s)
 
     def _put(self, item: _Item) -> None:
         self._queue.append(item)
         self._idle.clear()
         self._wake.set()
 
-    def _lose(self, what: str) -> None:
+    def _count_loss(self, what: str) -> None:
         self._log.warning(what, "%s misses %s.", self.sink.name, what)
         self._lost[what] += 1
         self._lost_at = clock.now()
@@ -128,16 +128,16 @@ class SinkQueue:
             await self._wake.wait()
             self._wake.clear()
             while self._queue:
-                await self._give(self._queue.popleft())
+                await self._deliver(self._queue.popleft())
                 # A sink that never waits must not keep other tasks from running.
                 await asyncio.sleep(0)
             self._idle.set()
 
-    async def _give(self, item: _Item) -> None:
+    async def _deliver(self, item: _Item) -> None:
         match item:
             case Signal():
                 self.signal_bytes -= _size(item)
-                await self._offer("signal", lambda: self.sink.signal(item))
+                await self._call_sink("signal", lambda: self.sink.signal(item))
             case _NumberedAlert(number, alert):
                 self._alerts -= 1
                 await self._deliver_with_retry(alert)
@@ -145,18 +145,18 @@ class SinkQueue:
                 self._on_taken()
             case _LatestStatus(status):
                 self._status = None
-                await self._offer("status", lambda: self.sink.status(status))
+                await self._call_sink("status", lambda: self.sink.status(status))
 
     async def _deliver_with_retry(self, alert: Alert) -> None:
         backoff, bugs = Backoff(0.1, 5.0), 0
-        while error := await self._offer("alert", lambda: self.sink.alert(alert)):
+        while error := await self._call_sink("alert", lambda: self.sink.alert(alert)):
             bugs += not isinstance(error, OSError | StreamrecError)
-            if bugs == _TRIES_AT_A_BUG:
-                self._lose("alerts")
+            if bugs == _TRIES_AFTER_A_BUG:
+                self._count_loss("alerts")
                 return
             await backoff.sleep()
 
-    async def _offer(self, what: str, call: Callable[[], Awaitable[None]]) -> BaseException | None:
+    async def _call_sink(self, what: str, call: Callable[[], Awaitable[None]]) -> BaseException | None:
         self._busy_since = clock.now()
         try:
             await call()

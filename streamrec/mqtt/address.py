@@ -25,7 +25,7 @@ _FORM = "Write it as mqtt://HOST:PORT/TOPIC, for example mqtt://localhost:1883/e
 
 @dataclass(frozen=True, kw_only=True)
 class BrokerAddress:
-    """A topic on a broker, and how to get in. Neither ``str`` nor ``repr`` shows a secret."""
+    """A topic on a broker, and the login. Neither ``str`` nor ``repr`` shows a secret."""
 
     host: str
     port: int
@@ -42,7 +42,7 @@ class BrokerAddress:
 
     @property
     def wildcard(self) -> bool:
-        """Whether the topic stands for many."""
+        """Whether the topic has a + or a #."""
         return "+" in self.topic or "#" in self.topic
 
     def covers(self, topic: str) -> bool:
@@ -139,8 +139,8 @@ def _login(login: str, options: dict[str, str]) -> tuple[str | None, str | None]
     return username, password
 
 
-class _TidySocket(ssl.SSLSocket):
-    """paho leaves a socket open when its handshake fails, and we try again for weeks."""
+class _ClosingSocket(ssl.SSLSocket):
+    """Closes itself when its handshake fails. paho leaves it open, so each retry would leak one."""
 
     def do_handshake(self, block: bool = False) -> None:
         try:
@@ -156,7 +156,7 @@ def _tls(options: dict[str, str]) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=ca)
     except OSError:
         raise InputError(f"{ca} holds no certificate that can be read. Give the CA's PEM file.") from None
-    context.sslsocket_class = _TidySocket
+    context.sslsocket_class = _ClosingSocket
     if key and not certificate:
         raise InputError("A client key needs its certificate. Give cert_file as well.")
     if certificate:

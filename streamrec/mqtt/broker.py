@@ -1,4 +1,7 @@
-"""One connection to an MQTT broker: aiomqtt, with failures that come at once and in the user's words."""
+"""One connection to an MQTT broker: aiomqtt, with failures reported at once and explained.
+
+It uses a few private members of aiomqtt and paho. tests/mqtt/test_broker.py fails if those change.
+"""
 
 import asyncio
 import logging
@@ -19,12 +22,12 @@ Receiver = Callable[[aiomqtt.Message], None]
 
 _CONNECT_S = 5.0
 _ANSWER_S = 10.0
-_GOODBYE_S = 1.0
+_DISCONNECT_S = 1.0
 _LOGIN_REFUSALS = (134, 135)  # Bad user name or password, and not authorised, as paho numbers them.
 
 # paho logs every packet, and aiomqtt every late answer. What matters is raised.
 _QUIET = logging.Logger("mqtt", logging.CRITICAL + 1)
-_turns: WeakValueDictionary[tuple[int, str, bool], asyncio.Lock] = WeakValueDictionary()
+_connect_locks: WeakValueDictionary[tuple[int, str, bool], asyncio.Lock] = WeakValueDictionary()
 
 
 class BrokerError(SourceLostError):
@@ -32,7 +35,7 @@ class BrokerError(SourceLostError):
 
 
 class AccessError(BrokerError):
-    """The broker is there, but a password, a certificate or its access list stands in the way."""
+    """The broker is there, but a password, a certificate or its access list keeps us out."""
 
 
 class RefusedError(BrokerError):
@@ -50,15 +53,15 @@ class Connection:
     def __init__(self, address: BrokerAddress, client: aiomqtt.Client) -> None:
         self._address = address
         self._client = client
-        self._lost = asyncio.create_task(self._watch())
+        self._lost = asyncio.create_task(self._wait_for_loss())
         self._refusal = ""
-        tell_aiomqtt: Any = client._client.on_publish
+        aiomqtt_callback: Any = client._client.on_publish
 
         # aiomqtt takes every acknowledgement for a success.
         def on_publish(paho: Any, data: Any, mid: int, reason: Any, properties: Any) -> None:
             if reason.is_failure:
                 self._refusal = str(reason)
-            tell_aiomqtt(paho, data, mid, reason, properties)
+            aiomqtt_callback(paho, data, mid, reason, properties)
 
         client._client.on_publish = on_publish
 
@@ -85,18 +88,18 @@ class Connection:
         await self.unless_lost(self._client.unsubscribe("streamrec/ping"))
 
     def acknowledge(self, message: aiomqtt.Message) -> None:
-        """Let the broker forget a message. Only a lasting session has to say so."""
+        """Let the broker forget a message. Only a persistent session needs this."""
         self._client._client.ack(message.mid, message.qos)
 
     async def until_lost(self) -> NoReturn:
-        """Go on receiving."""
+        """Wait until the connection is lost, then raise."""
         await asyncio.wait([self._lost])
-        raise self._loss()
+        raise self._lost_error()
 
     async def unless_lost(self, work: Awaitable[T]) -> T:
         """The result of ``work``, which is cancelled if the connection ends first."""
         task = asyncio.ensure_future(work)
-        task.add_done_callback(_retrieve)
+        task.add_done_callback(_ignore_outcome)
         try:
             await asyncio.wait([task, self._lost], return_when=asyncio.FIRST_COMPLETED)
             if task.done():
@@ -105,13 +108,13 @@ class Connection:
             pass
         finally:
             task.cancel()
-        raise self._loss()
+        raise self._lost_error()
 
-    async def _watch(self) -> None:
+    async def _wait_for_loss(self) -> None:
         with suppress(aiomqtt.MqttError):
             await anext(self._client.messages)
 
-    def _loss(self) -> BrokerError:
+    def _lost_error(self) -> BrokerError:
         return BrokerError(f"The connection to the broker at {self._address.broker} was lost.")
 
 
@@ -122,9 +125,9 @@ async def connected(
     receiver: Receiver | None = None,
     client_id: str | None = None,
     will: aiomqtt.Will | None = None,
-    lasting: bool = False,
+    persistent: bool = False,
     version_5: bool = False,
-    aside: bool = False,
+    low_priority: bool = False,
 ) -> AsyncIterator[Connection]:
     """Connect for the length of the block.
 
@@ -133,12 +136,12 @@ async def connected(
         receiver: Called with each message as it is read. It must not wait or raise.
         client_id: By default, a new one.
         will: What the broker publishes if the block does not end by itself or by cancellation.
-        lasting: Whether the broker keeps messages for ``client_id`` until each is acknowledged.
-        version_5: Whether to speak MQTT 5, not 3.1.1. Such a session is never lasting.
-        aside: Whether the connection matters less, so that no other may have to wait for it.
+        persistent: Whether the broker keeps messages for ``client_id`` until each is acknowledged.
+        version_5: Whether to speak MQTT 5, not 3.1.1. Such a session is never persistent.
+        low_priority: If true, ordinary connections never wait while this one is being made.
     """
 
-    class Handover(asyncio.Queue[aiomqtt.Message]):
+    class PassThrough(asyncio.Queue[aiomqtt.Message]):
         # aiomqtt's queue either grows without bound or drops uncounted, and reading it costs a task for
         # each message. This one stores nothing.
         def put_nowait(self, message: aiomqtt.Message) -> None:
@@ -155,54 +158,56 @@ async def connected(
         tls_context=address.tls,
         identifier=client_id or new_client_id(),
         protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
-        clean_session=None if version_5 else not lasting,
+        clean_session=None if version_5 else not persistent,
         will=will,
         keepalive=address.keepalive_s,
         timeout=_ANSWER_S,
-        queue_type=Handover,
+        queue_type=PassThrough,
         logger=_QUIET,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    client._client.manual_ack_set(lasting)
+    client._client.manual_ack_set(persistent)
     try:
-        await _enter(address, client, aside)
+        await _connect(address, client, low_priority)
         connection = Connection(address, client)
         try:
             yield connection
         except (asyncio.CancelledError, GeneratorExit):
-            await _say_goodbye(client)
+            await _disconnect(client)
             raise
         else:
-            await _say_goodbye(client)
+            await _disconnect(client)
         finally:
             connection._lost.cancel()
     finally:
-        await _release(client)
+        await _close_socket(client)
 
 
-async def _enter(address: BrokerAddress, client: aiomqtt.Client, aside: bool) -> None:
-    # Connecting holds one of the loop's few threads. Taking turns keeps a ward's worth of streams on
-    # an unreachable broker from holding them all.
-    turn = _turns.setdefault((id(asyncio.get_running_loop()), address.broker, aside), asyncio.Lock())
-    async with turn:
+async def _connect(address: BrokerAddress, client: aiomqtt.Client, low_priority: bool) -> None:
+    # Connecting holds one of the loop's few threads. One attempt at a time for each broker, so that
+    # many streams on an unreachable broker cannot hold them all.
+    lock = _connect_locks.setdefault(
+        (id(asyncio.get_running_loop()), address.broker, low_priority), asyncio.Lock()
+    )
+    async with lock:
         try:
             async with asyncio.timeout(_CONNECT_S):
-                await _accepted(client)
+                await _wait_until_accepted(client)
         except (aiomqtt.MqttError, TimeoutError, UnicodeError) as error:
-            raise _why_not(address, error) from None
+            raise _connect_error(address, error) from None
 
 
-async def _accepted(client: aiomqtt.Client) -> None:
-    # aiomqtt sits out its whole timeout when a broker hangs up in place of an answer.
+async def _wait_until_accepted(client: aiomqtt.Client) -> None:
+    # aiomqtt waits for its whole timeout when a broker hangs up without an answer.
     entering = asyncio.ensure_future(client.__aenter__())
-    entering.add_done_callback(_retrieve)
+    entering.add_done_callback(_ignore_outcome)
     paho = client._client
-    tell_aiomqtt: Any = paho.on_disconnect
+    aiomqtt_callback: Any = paho.on_disconnect
     loop = asyncio.get_running_loop()
     hung_up = loop.create_future()
 
     def on_disconnect(*args: Any) -> None:
-        tell_aiomqtt(*args)
+        aiomqtt_callback(*args)
         with suppress(RuntimeError):
             loop.call_soon_threadsafe(hung_up.cancel)
 
@@ -219,7 +224,7 @@ async def _accepted(client: aiomqtt.Client) -> None:
         entering.cancel()
 
 
-def _why_not(address: BrokerAddress, error: Exception) -> BrokerError:
+def _connect_error(address: BrokerAddress, error: Exception) -> BrokerError:
     kind = BrokerError
     reason = str(error) or "it does not answer"
     if "CERTIFICATE_VERIFY_FAILED" in reason:
@@ -236,13 +241,13 @@ def _why_not(address: BrokerAddress, error: Exception) -> BrokerError:
     return kind(f"Cannot connect to the broker at {address.broker}: {reason.rpartition('] ')[2]}. {cure}")
 
 
-async def _say_goodbye(client: aiomqtt.Client) -> None:
+async def _disconnect(client: aiomqtt.Client) -> None:
     with suppress(aiomqtt.MqttError, TimeoutError):
-        async with asyncio.timeout(_GOODBYE_S):
+        async with asyncio.timeout(_DISCONNECT_S):
             await client.__aexit__(None, None, None)
 
 
-async def _release(client: aiomqtt.Client) -> None:
+async def _close_socket(client: aiomqtt.Client) -> None:
     """Close the socket, which aiomqtt leaves open after a refusal, a timeout or a cancellation."""
     paho = client._client
     # A thread may still be connecting.
@@ -254,7 +259,7 @@ async def _release(client: aiomqtt.Client) -> None:
         with suppress(ValueError):
             paho._sock_close()
         for outcome in (client._connected, client._disconnected):
-            outcome.add_done_callback(_retrieve)
+            outcome.add_done_callback(_ignore_outcome)
 
 
 def _acknowledge_segment(client: aiomqtt.Client) -> None:
@@ -265,6 +270,7 @@ def _acknowledge_segment(client: aiomqtt.Client) -> None:
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
-def _retrieve(outcome: asyncio.Future[Any]) -> None:
+def _ignore_outcome(outcome: asyncio.Future[Any]) -> None:
+    """Keep asyncio from logging an exception that nobody has read."""
     if not outcome.cancelled():
         outcome.exception()

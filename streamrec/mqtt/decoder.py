@@ -24,19 +24,19 @@ _EARLY_S = 2.0
 _MAX_EARLY = 64
 _MAX_EARLY_BYTES = 2**23
 # How far from the expected index a block may lie, and still count as the same sender's.
-_SAME_COUNT_S = 2.0
+_IN_SEQUENCE_S = 2.0
 
 
-class MqttFeed:
+class StreamDecoder:
     """Takes the messages of ``topic`` and fills ``backlog``. Refusals are counted, and never raised.
 
     Attributes:
-        problem: Why the stream's last message was of no use; empty where it was.
+        problem: Why the stream's last message could not be used; empty if it could.
     """
 
     def __init__(self, topic: str, name: str, overrides: Overrides, counters: Counter[str]) -> None:
         self.backlog = Backlog(counters)
-        self.problem = self._absent = (
+        self.problem = self._why_undescribed = (
             f"No sender has described itself on {topic}/{DESCRIPTION_LEVEL}. Start it, or check the topic."
         )
         self._name = name
@@ -47,8 +47,8 @@ class MqttFeed:
         self._info: StreamInfo
         self._early: deque[tuple[SentBlock, float]] = deque()
         self._last: tuple[int, float] | None = None
-        self._doubted = False
-        self._misfits = 0
+        self._description_in_doubt = False
+        self._out_of_sequence = 0
         self._log = SparseLog(log)
 
     def describe(self, payload: bytes) -> None:
@@ -60,13 +60,13 @@ class MqttFeed:
             description = decode_description(payload)
         except InputError as error:
             # This may be noise, or a new device. A sender's id tells whether later blocks still belong to
-            # the description that we hold. Without one, only an unbroken count does.
-            self._doubted = not (self._description and self._description.sender)
-            self._absent = self._refuse("malformed", f"Its description is refused. {error}")
+            # the description that we hold. Without one, only continuing indices do.
+            self._description_in_doubt = not (self._description and self._description.sender)
+            self._why_undescribed = self._refuse("malformed", f"Its description is refused. {error}")
             return
-        self._doubted = False
+        self._description_in_doubt = False
         if description != self._description:
-            self._adopt(description)
+            self._use_description(description)
         if self._selection:
             self.problem = ""
             self.backlog.put(self._info)
@@ -80,7 +80,9 @@ class MqttFeed:
         except InputError as error:
             self._refuse("malformed", f"A block is refused. {error}")
             return
-        if self._belongs(block) and not (self._doubted and self._breaks_count(block, arrived)):
+        if self._is_described(block) and not (
+            self._description_in_doubt and self._is_out_of_sequence(block, arrived)
+        ):
             self._take(block, arrived)
             return
         self._early.append((block, arrived))
@@ -90,9 +92,9 @@ class MqttFeed:
             or sum(early.samples.nbytes for early, _ in self._early) > _MAX_EARLY_BYTES
         ):
             self._early.popleft()
-            self._refuse_stranger()
+            self._refuse_undescribed()
 
-    def _adopt(self, description: Description) -> None:
+    def _use_description(self, description: Description) -> None:
         self._description, self._last = description, None
         types = description.types or [""] * len(description.labels)
         channels = [
@@ -103,7 +105,7 @@ class MqttFeed:
             self._selection = chosen = select(channels, self._overrides, source="stream")
         except InputError as error:
             self._selection = None
-            self._absent = self._refuse("malformed", f"Its description cannot be used. {error}")
+            self._why_undescribed = self._refuse("malformed", f"Its description cannot be used. {error}")
             return
         self._info = StreamInfo(
             self._name,
@@ -117,27 +119,27 @@ class MqttFeed:
         for note in chosen.notes:
             self._log.warning(note, "%s: %s", self._name, note)
 
-    def _belongs(self, block: SentBlock) -> bool:
+    def _is_described(self, block: SentBlock) -> bool:
         return bool(self._selection and self._description and block.sender in (0, self._description.sender))
 
-    def _breaks_count(self, block: SentBlock, arrived: float) -> bool:
+    def _is_out_of_sequence(self, block: SentBlock, arrived: float) -> bool:
         """Whether ``block`` does not follow on. After two such in a row, the description is given up."""
         if self._last and block.index:
             end, at = self._last
-            if -_SAME_COUNT_S <= (block.index - end) / self._info.fs <= arrived - at + _SAME_COUNT_S:
+            if -_IN_SEQUENCE_S <= (block.index - end) / self._info.fs <= arrived - at + _IN_SEQUENCE_S:
                 return False
-        self._misfits += 1
-        if self._misfits > 1:
+        self._out_of_sequence += 1
+        if self._out_of_sequence > 1:
             self._description = self._selection = None
         return True
 
     def _take_early(self) -> None:
         while self._early:
             block, arrived = self._early.popleft()
-            if self._belongs(block) and clock.now() - arrived <= _EARLY_S:
+            if self._is_described(block) and clock.now() - arrived <= _EARLY_S:
                 self._take(block, arrived)
             else:
-                self._refuse_stranger()
+                self._refuse_undescribed()
 
     def _take(self, block: SentBlock, arrived: float) -> None:
         assert self._selection
@@ -149,12 +151,12 @@ class MqttFeed:
             self._refuse("malformed", f"A block is refused. Each sample must have {channels} values.")
             return
         self.problem = ""
-        self._last, self._misfits = (block.index + len(samples), arrived), 0
+        self._last, self._out_of_sequence = (block.index + len(samples), arrived), 0
         self.backlog.put(self._info, Block(block.index, self._selection.pick(samples), block.time, arrived))
 
-    def _refuse_stranger(self) -> None:
-        reason = self._absent
-        if self._selection and not self._doubted:
+    def _refuse_undescribed(self) -> None:
+        reason = self._why_undescribed
+        if self._selection and not self._description_in_doubt:
             reason = "Its description names another sender. Give each device a topic of its own."
         self._refuse("undescribed_blocks", f"Its blocks cannot be read. {reason}")
 

@@ -1,7 +1,7 @@
-"""A monitor's status and last will, on a connection of their own, in the fullest form that the broker takes.
+"""A monitor's status and last will, on a connection of their own, as complete as the broker accepts.
 
 A broker may refuse either by hanging up, so they never share a connection with the alerts. In MQTT 3.1.1 it
-may also drop a message without a word, so MQTT 5 is tried first.
+may also drop a message silently, so MQTT 5 is tried first.
 """
 
 import asyncio
@@ -34,6 +34,8 @@ _NO_STREAMS = "the broker takes no status large enough to list the streams"
 
 
 class _Form(NamedTuple):
+    """How a status is sent: whole, with only the streams' states, or with no streams; retained or not."""
+
     size: Literal["whole", "states", "bare"]
     retain: bool
 
@@ -55,16 +57,16 @@ class Heartbeat:
         self._status = MonitorStatus(monitor=monitor)
         self._form: _Form | None = _FORMS[0]
         # Whether the last will is retained. None where the broker takes no will.
-        self._will: bool | None = True
+        self._retain_will: bool | None = True
         # With one id, a reconnection ends the old connection, whose will would otherwise come later.
         self._client_id = new_client_id()
         self._alerts: Connection
         self._version_5: bool | None = None
-        self._news, self._closing = asyncio.Event(), asyncio.Event()
+        self._wake, self._closing = asyncio.Event(), asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
-    def beside(self, alerts: Connection) -> None:
-        """Take the alerts' new connection. While it answers, a failure here is a refusal and no outage."""
+    def use_alerts_connection(self, alerts: Connection) -> None:
+        """Take the alerts' new connection. If that works while ours fails, the broker refuses the status."""
         self._alerts, self._version_5 = alerts, None
         self._task = self._task or asyncio.create_task(supervise(self._run, lambda reason: None))
 
@@ -72,42 +74,42 @@ class Heartbeat:
         """Send this status next, in place of any that still waits."""
         self._status = status
         if status.online:
-            self._news.set()
+            self._wake.set()
 
     async def close(self) -> None:
         """Say that the monitor has stopped, if the broker takes that within a moment."""
         stopped = {"online": False, "time": iso_time(clock.unix_time()), "problems": ()}
         self._status = self._status.model_copy(update=stopped)
         self._closing.set()
-        self._news.set()
+        self._wake.set()
         if task := self._task:
             self._task = None
             await finish(task, _CLOSE_S)
 
     async def _run(self) -> None:
-        await self._news.wait()
+        await self._wake.wait()
         while not self._closing.is_set():
             alerts = self._alerts
             # After an outage, the alerts connect first.
             if not alerts.lost:
                 with suppress(BrokerError):
-                    if self._form and await self._beat(self._form):
+                    if self._form and await self._publish_statuses(self._form):
                         return
                 with suppress(BrokerError):
-                    await self._adapt(alerts)
+                    await self._probe_broker(alerts)
             await wait_for(self._closing, _RETRY_S if self._form else _REFUSED_RETRY_S)
         await self._find_form()
 
-    async def _beat(self, form: _Form) -> bool:
-        """Publish until the last status is out, which gives True, or it is time to try for a fuller form."""
-        async with self._connected(self._will) as connection:
+    async def _publish_statuses(self, form: _Form) -> bool:
+        """Returns True once the last status is sent, or False when it is time to try a fuller form."""
+        async with self._connected(self._retain_will) as connection:
             checked_size, checked_at = 0, clock.now()
             while True:
-                await connection.unless_lost(self._news.wait())
-                self._news.clear()
+                await connection.unless_lost(self._wake.wait())
+                self._wake.clear()
                 closing, payload = self._closing.is_set(), _encode(self._status, form)
                 if clock.now() - checked_at >= _CHECK_EVERY_S and not closing:
-                    if (form, self._will) != (_FORMS[0], True):
+                    if (form, self._retain_will) != (_FORMS[0], True):
                         return False
                     checked_size, checked_at = 0, clock.now()
                 # Only at QoS 1 does a broker answer. But at that, every heartbeat would wait in the queue
@@ -118,16 +120,16 @@ class Heartbeat:
                 if closing:
                     return True
 
-    async def _adapt(self, alerts: Connection) -> None:
+    async def _probe_broker(self, alerts: Connection) -> None:
         """Find out what the broker takes. Raises ``BrokerError``, and changes nothing, in an outage."""
         await alerts.ping()
         form = await self._find_form()
         will = await self._find_will(retain=form.retain) if form else None
         await alerts.ping()
-        if (form, will) == (self._form, self._will):
+        if (form, will) == (self._form, self._retain_will):
             return
-        self._form, self._will = form, will
-        self.problem = _shortcoming(form, will, self._topic)
+        self._form, self._retain_will = form, will
+        self.problem = _describe_refusals(form, will, self._topic)
         if self.problem:
             log.warning("%s: %s. Alerts are not held up.", self._address, self.problem)
         elif will:
@@ -141,7 +143,7 @@ class Heartbeat:
         self._changed()
 
     async def _find_form(self) -> _Form | None:
-        # With no will, so that a broker that hangs up does not announce the monitor's death each time.
+        # Connect without a will. Otherwise each refusal would announce that the monitor has died.
         for form in _FORMS:
             with suppress(BrokerError):
                 async with self._connected(None) as connection:
@@ -150,7 +152,7 @@ class Heartbeat:
         return None
 
     async def _find_will(self, *, retain: bool) -> bool | None:
-        # A retained will would stand for ever where no retained status replaces it.
+        # A retained will would stay for ever if no retained status replaces it.
         for retained in (True, False) if retain else (False,):
             with suppress(BrokerError):
                 async with self._connected(retained):
@@ -163,16 +165,16 @@ class Heartbeat:
         if retain_will is not None:
             dead = MonitorStatus(monitor=self._status.monitor, online=False, problems=(WILL_PROBLEM,))
             will = aiomqtt.Will(self._topic, dead.to_json(), qos=1, retain=retain_will)
-        connect = partial(connected, self._address, client_id=self._client_id, aside=True)
+        connect = partial(connected, self._address, client_id=self._client_id, low_priority=True)
         if self._version_5 is None:
-            # Asked with no will, on which a broker of 3.1.1 may wait for more bytes in place of refusing.
+            # Without a will: given one, a 3.1.1 broker may wait for more bytes and never refuse.
             self._version_5 = False
             with suppress(BrokerError):
                 async with connect(version_5=True):
                     self._version_5 = True
         async with connect(will=will, version_5=bool(self._version_5)) as connection:
             with suppress(RefusedError):
-                # A refusal leaves the connection whole, and a clean end keeps the will unpublished.
+                # A refusal leaves the connection open, and a clean end keeps the will unpublished.
                 yield connection
 
 
@@ -185,7 +187,7 @@ def _encode(status: MonitorStatus, form: _Form) -> bytes:
     return status.model_dump_json(by_alias=True, exclude={"streams": {"__all__": left_out}}).encode()
 
 
-def _shortcoming(form: _Form | None, will: bool | None, topic: str) -> str:
+def _describe_refusals(form: _Form | None, will: bool | None, topic: str) -> str:
     if form is None:
         return (
             "the broker refuses the status, so subscribers get no heartbeat. "

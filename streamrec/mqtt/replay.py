@@ -55,7 +55,7 @@ async def send_mqtt(uri: str, recording: Recording, blocks: AsyncIterator[Block]
                 try:
                     await send_rest(connection)
                 finally:
-                    # Left standing, it would show as a stream without signal to every later wildcard.
+                    # If the description stayed, every later wildcard would find a stream without signal.
                     with suppress(BrokerError, TimeoutError):
                         async with asyncio.timeout(_SIGN_OFF_S):
                             await connection.publish(described_on, b"", retain=True)

@@ -10,11 +10,11 @@ from streamrec.runtime.waits import wait_for
 from streamrec.sinks.durable import DurableSink, UndeliveredError
 from streamrec.status import MonitorStatus
 
-# A broker that dies just after it has acknowledged an alert takes the alert with it. So an alert stays
+# A broker that dies just after it has acknowledged an alert loses that alert. So an alert stays
 # in the outbox until the broker has answered again this much later.
-_SETTLE_S = 2.0
+_CONFIRM_AFTER_S = 2.0
 # A restarted broker may have forgotten its subscribers. They get this long to return.
-_GRACE_S = 1.5
+_RESUBSCRIBE_S = 1.5
 
 
 class MqttSink(DurableSink):
@@ -46,9 +46,9 @@ class MqttSink(DurableSink):
         try:
             async with connected(self._address) as connection:
                 if self._outage and not self._closing.is_set():
-                    await connection.unless_lost(asyncio.sleep(_GRACE_S))
+                    await connection.unless_lost(asyncio.sleep(_RESUBSCRIBE_S))
                 self._end_outage()
-                self._heartbeat.beside(connection)
+                self._heartbeat.use_alerts_connection(connection)
                 await self._publish(connection)
         except BrokerError as error:
             raise UndeliveredError(str(error)) from None
@@ -66,11 +66,13 @@ class MqttSink(DurableSink):
                 await connection.ping()
                 await self._outbox.remove(list(sent))
                 return
-            if sent and next(iter(sent.values())) <= (settled_by := clock.now() - _SETTLE_S):
+            if sent and next(iter(sent.values())) <= (confirm_before := clock.now() - _CONFIRM_AFTER_S):
                 await connection.ping()
-                settled = [number for number, at in sent.items() if at <= settled_by + _SETTLE_S / 2]
-                await self._outbox.remove(settled)
-                sent = {number: at for number, at in sent.items() if number > settled[-1]}
+                confirmed = [
+                    number for number, at in sent.items() if at <= confirm_before + _CONFIRM_AFTER_S / 2
+                ]
+                await self._outbox.remove(confirmed)
+                sent = {number: at for number, at in sent.items() if number > confirmed[-1]}
                 self._update_problem()
             if not row:
-                await connection.unless_lost(wait_for(self._wake, _SETTLE_S / 2 if sent else None))
+                await connection.unless_lost(wait_for(self._wake, _CONFIRM_AFTER_S / 2 if sent else None))

@@ -11,7 +11,7 @@ from streamrec.channels import Overrides
 from streamrec.errors import InputError
 from streamrec.mqtt.address import BrokerAddress
 from streamrec.mqtt.broker import BrokerError, Receiver, connected
-from streamrec.mqtt.decoder import MqttFeed
+from streamrec.mqtt.decoder import StreamDecoder
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, decode_description, resembles_block
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
@@ -24,29 +24,29 @@ log = logging.getLogger(__name__)
 
 _SUFFIX = f"/{DESCRIPTION_LEVEL}"
 _MAX_TOPIC_CHARACTERS = 256
-# How long a topic that cannot be monitored is held against the finder after its last message.
-_TROUBLE_S = 10.0
+# How long a topic that cannot be monitored is reported after its last message.
+_PROBLEM_SHOWN_S = 10.0
 _MAX_EARLY_BYTES = 2**23
 
 
 class _TopicSource(Source):
-    """The stream on one topic. Whoever holds the connection hands its messages to ``feed``."""
+    """The stream on one topic. Whoever holds the connection hands its messages to ``decoder``."""
 
     def __init__(self, topic: str, name: str, overrides: Overrides) -> None:
         super().__init__(name)
-        self.feed = MqttFeed(topic, name, overrides, self.counters)
+        self.decoder = StreamDecoder(topic, name, overrides, self.counters)
         self.outage = ""
 
-    def hand_over(self, payload: bytes, *, description: bool) -> None:
-        (self.feed.describe if description else self.feed.receive)(payload)
-        self.problem = self.feed.problem
+    def receive(self, payload: bytes, *, description: bool) -> None:
+        (self.decoder.describe if description else self.decoder.receive)(payload)
+        self.problem = self.decoder.problem
 
-    def cut_off(self, reason: str) -> None:
+    def set_outage(self, reason: str) -> None:
         self.outage = reason
-        self.feed.backlog.wake()
+        self.decoder.backlog.wake()
 
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
-        backlog = self.feed.backlog
+        backlog = self.decoder.backlog
         backlog.resend_info()
         while True:
             if item := backlog.take():
@@ -71,7 +71,9 @@ class MqttSource(_TopicSource):
         """Subscribe, and deliver until the broker is lost."""
         self.outage = ""
         async with running(self._listen()) as listening:
-            listening.add_done_callback(lambda _: self.cut_off(self.outage or "The subscription has ended."))
+            listening.add_done_callback(
+                lambda _: self.set_outage(self.outage or "The subscription has ended.")
+            )
             async for item in super().connect():
                 yield item
 
@@ -79,17 +81,17 @@ class MqttSource(_TopicSource):
         def receive(message: aiomqtt.Message) -> None:
             topic, ours = message.topic.value, self._address.topic
             if topic in (ours, ours + _SUFFIX):
-                self.hand_over(message.payload, description=topic != ours)
+                self.receive(message.payload, description=topic != ours)
 
         try:
-            async with connected(self._address, receiver=_fresh_only(receive)) as connection:
+            async with connected(self._address, receiver=_without_retained_blocks(receive)) as connection:
                 await connection.subscribe(_subscriptions(self._address))
-                self.problem = self.feed.problem
+                self.problem = self.decoder.problem
                 log.info("%s: listening on %s.", self.name, self._address)
                 await connection.until_lost()
         except BrokerError as error:
             self.problem = ""
-            self.cut_off(str(error))
+            self.set_outage(str(error))
 
 
 class MqttFinder(SourceFinder):
@@ -104,8 +106,8 @@ class MqttFinder(SourceFinder):
         self._found: asyncio.Queue[Source | Exception] = asyncio.Queue()
         self._early: deque[tuple[str, bytes]] = deque(maxlen=64)
         self._refusals: dict[str, str] = {}
-        self._troubled = ""
-        self._calm_at = 0.0
+        self._problem_topic = ""
+        self._problem_until = 0.0
         self._log = SparseLog(log)
 
     async def find(self) -> AsyncGenerator[Source, None]:
@@ -119,12 +121,14 @@ class MqttFinder(SourceFinder):
         backoff = Backoff(0.1, 2.0)
         while True:
             try:
-                async with connected(self._address, receiver=_fresh_only(self._route)) as connection:
+                async with connected(
+                    self._address, receiver=_without_retained_blocks(self._route)
+                ) as connection:
                     self._set_outage("")
                     await connection.subscribe(_subscriptions(self._address))
                     log.info("Listening on %s.", self._address)
                     backoff.reset()
-                    await connection.unless_lost(self._let_troubles_pass())
+                    await connection.unless_lost(self._clear_old_problems())
             except BrokerError as error:
                 self._set_outage(str(error))
                 self._log.warning("broker", "%s", error)
@@ -133,59 +137,61 @@ class MqttFinder(SourceFinder):
                 return
             await backoff.sleep()
 
-    async def _let_troubles_pass(self) -> None:
+    async def _clear_old_problems(self) -> None:
         while True:
             await asyncio.sleep(1.0)
-            if clock.now() > self._calm_at:
+            if clock.now() > self._problem_until:
                 self.problem = ""
 
     def _set_outage(self, reason: str) -> None:
         self.problem = reason
         for source in self._sources.values():
-            source.cut_off(reason)
+            source.set_outage(reason)
 
     def _route(self, message: aiomqtt.Message) -> None:
         full = message.topic.value
         topic = full.removesuffix(_SUFFIX)
         if source := self._sources.get(topic):
-            source.hand_over(message.payload, description=topic != full)
+            source.receive(message.payload, description=topic != full)
         elif not self._address.covers(topic):
             return
         elif topic != full:
             if message.payload:
-                self._admit(topic, message.payload)
+                self._add_source(topic, message.payload)
         elif resembles_block(message.payload):
             if any(topic == earlier for earlier, _ in self._early) or len(self._early) == self._early.maxlen:
-                self._trouble(topic, self._refusals.get(topic, f"it has no description on {topic}{_SUFFIX}."))
+                self._report_unmonitored(
+                    topic, self._refusals.get(topic, f"it has no description on {topic}{_SUFFIX}.")
+                )
             self._early.append((topic, message.payload))
             while sum(len(payload) for _, payload in self._early) > _MAX_EARLY_BYTES:
                 self._early.popleft()
 
-    def _admit(self, topic: str, description: bytes) -> None:
+    def _add_source(self, topic: str, description: bytes) -> None:
         try:
             decode_description(description)
         except InputError as error:
             if len(self._refusals) >= MAX_STREAMS:
                 self._refusals.clear()
             self._refusals[topic[:_MAX_TOPIC_CHARACTERS]] = reason = f"its description is refused. {error}"
-            self._trouble(topic, reason)
+            self._report_unmonitored(topic, reason)
             return
         if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
-            self._trouble(topic, _past_limits())
+            self._report_unmonitored(topic, _past_limits())
             return
         source = self._sources[topic] = _TopicSource(topic, self._prefix + topic, self._overrides)
-        source.hand_over(description, description=True)
+        source.receive(description, description=True)
         for early in [early for early in self._early if early[0] == topic]:
             self._early.remove(early)
-            source.hand_over(early[1], description=False)
-        if self._troubled == topic:
+            source.receive(early[1], description=False)
+        if self._problem_topic == topic:
             self.problem = ""
         self._found.put_nowait(source)
 
-    def _trouble(self, topic: str, reason: str) -> None:
+    def _report_unmonitored(self, topic: str, reason: str) -> None:
         if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
             reason = _past_limits()
-        self._troubled, self._calm_at = topic, clock.now() + _TROUBLE_S
+        self._problem_topic, self._problem_until = topic, clock.now() + _PROBLEM_SHOWN_S
         self.problem = f"{topic[:_MAX_TOPIC_CHARACTERS]} is not monitored: {reason}"
         self._log.warning(reason[:12], "%s", self.problem)
 
@@ -201,8 +207,8 @@ def _subscriptions(address: BrokerAddress) -> list[tuple[str, int]]:
     return [(pattern, 1) for pattern in address.filters(DESCRIPTION_LEVEL)]
 
 
-def _fresh_only(receive: Receiver) -> Receiver:
-    """A block that the broker has retained is old, and no sign of life."""
+def _without_retained_blocks(receive: Receiver) -> Receiver:
+    """A block that the broker has retained is old, and does not show that the sender is running."""
 
     def filtered(message: aiomqtt.Message) -> None:
         if not message.retain or message.topic.value.endswith(_SUFFIX):

@@ -140,7 +140,7 @@ class Subscription:
     async def _connect_and_receive(self) -> None:
         inbox, client_id = _Inbox(), self._seen.client_id
         async with (
-            connected(self._address, receiver=inbox.put, client_id=client_id, lasting=True) as connection,
+            connected(self._address, receiver=inbox.put, client_id=client_id, persistent=True) as connection,
             # Some brokers answer nothing until what they kept for us has been acknowledged.
             running(self._receive(connection, inbox)) as receiving,
         ):

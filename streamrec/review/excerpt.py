@@ -24,14 +24,14 @@ _JOIN_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class PackedReading:
     """One reading, packed. ``numbers`` is (value, baseline, threshold) by measure by channel."""
 
     t: float
     numbers: Samples
 
     @classmethod
-    def pack(cls, reading: Reading) -> "Step":
+    def pack(cls, reading: Reading) -> "PackedReading":
         """The numbers of ``reading``, NaN where it has none."""
         numbers = np.full((3, len(reading.values), len(reading.channels)), np.nan, np.float32)
         with np.errstate(over="ignore"):
@@ -56,7 +56,7 @@ class Excerpt:
     blocks: tuple[Block, ...]
     channels: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
-    steps: tuple[Step, ...] = ()
+    steps: tuple[PackedReading, ...] = ()
 
     @property
     def start_s(self) -> float:
@@ -113,7 +113,7 @@ class Excerpt:
                 tuple(map(Block, spans[:, 0].tolist(), pieces)),
                 tuple(about["channels"]),
                 tuple(about["measures"]),
-                tuple(map(Step, file["times"].tolist(), file["numbers"])),
+                tuple(map(PackedReading, file["times"].tolist(), file["numbers"])),
             )
 
 
@@ -135,7 +135,7 @@ class History:
         self.info, self.config = info, config
         self.seconds = min(SIGNAL_S, _MAX_SIGNAL_BYTES / (4 * len(info.labels) * info.fs))
         self._blocks: deque[Block] = deque()
-        self._steps: deque[Step] = deque()
+        self._steps: deque[PackedReading] = deque()
         self._channels: tuple[str, ...] = ()
         self._measures: tuple[str, ...] = ()
 
@@ -154,7 +154,7 @@ class History:
         blocks.append(Block(parts[0].index, np.concatenate([part.samples for part in parts])))
         for reading in readings:
             self._channels, self._measures = reading.channels, tuple(reading.values)
-            steps.append(step := Step.pack(reading))
+            steps.append(step := PackedReading.pack(reading))
             while (
                 steps[0].t < step.t - MEASURES_S
                 or (len(steps) - 1) * step.numbers.nbytes > _MAX_MEASURE_BYTES

@@ -13,7 +13,7 @@ from streamrec.offline.labels.events_file import format_events
 from streamrec.review.logbook import Logbook
 from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
-from streamrec.review.store import Store, Stretch
+from streamrec.review.store import ExportSpan, Store
 from streamrec.runtime import clock
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _LISTED_RUNS = 20
 class Exports:
     """Keeps track of which stream time each run and each recorded file covers.
 
-    Marks are placed by stream time and never by a clock, which drifts, and lags behind a fast replay.
+    Marks are placed by stream time because the wall clock drifts, and lags behind a fast replay.
     """
 
     def __init__(self, logbook: Logbook, signals: Signals, recorder: "Recorder | None") -> None:
@@ -45,7 +45,7 @@ class Exports:
         present = [(stream, "", 0.0, end_s) for stream, end_s in self._signals.ends().items()]
         present += [(part.stream, part.path.name, part.t, part.duration_s) for part in parts]
         now = iso_time(clock.unix_time())
-        if new := [Stretch(self._logbook.run, *row, now) for row in present if row not in self._saved]:
+        if new := [ExportSpan(self._logbook.run, *row, now) for row in present if row not in self._saved]:
             self._logbook.write(lambda store: store.save_stretches(new))
         self._saved, self._saved_at = set(present), clock.now()
 
@@ -101,7 +101,7 @@ def _describe_runs(store: Store, stream: str) -> list[Json]:
     return described
 
 
-def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list[Stretch], list[Entry]]:
+def _find_run(store: Store, stream: str, run: str | None) -> tuple[ExportSpan, list[ExportSpan], list[Entry]]:
     stretches = store.stretches(stream)
     whole = next((s for s in reversed(stretches) if not s.file and run in {None, s.run}), None)
     if whole is None:
@@ -110,7 +110,7 @@ def _find_run(store: Store, stream: str, run: str | None) -> tuple[Stretch, list
     return whole, files, store.ictal(whole.run, stream)
 
 
-def _events(stretch: Stretch, entries: Sequence[Entry]) -> str:
+def _events(stretch: ExportSpan, entries: Sequence[Entry]) -> str:
     """The episodes marked true, cut to ``stretch`` and counted from its beginning."""
     seizures = []
     for episode in (entry.episode for entry in entries if entry.mark == "true"):

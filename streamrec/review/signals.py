@@ -14,7 +14,7 @@ from streamrec.sinks.sink import Signal
 _BEFORE_ONSET_S = 30.0
 _AFTER_SEIZURE_S = 60.0
 _AFTER_OTHER_S = 15.0
-# Each side of a clip may take this share of the history, so that it is whole when its last sample comes.
+# Each side of a clip may take this share of the history, so that its start is still there at its end.
 _SIDE = 0.45
 # A clip that is not complete is also written this often, in case the process dies.
 _SAVE_EVERY_S = 10.0
@@ -54,7 +54,7 @@ class Signals:
         if not len(block.samples):
             return
         history = self._histories.get(info.name)
-        # What comes after a long gap would push a clip out of the history.
+        # Save finished clips first: a block after a long gap would push their samples out of the history.
         self._finish(info.name, before_s=block.index / info.fs)
         if history is None or history.info != info or block.index < history.end:
             self._finish(info.name)
@@ -70,7 +70,7 @@ class Signals:
             return
         side_s = _SIDE * history.seconds
         after_s = min(side_s, _AFTER_SEIZURE_S if alert.kind in SEIZURE_KINDS else _AFTER_OTHER_S)
-        # What matters of a lost signal is how it stopped, however late that was noticed.
+        # For a lost signal, show the moment it stopped and not the moment of the alert.
         t = alert.onset if alert.kind == "signal_lost" else alert.t
         pending = self._pending.setdefault(alert.stream, {})
         if len(pending) >= _MAX_PENDING:

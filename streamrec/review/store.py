@@ -31,7 +31,7 @@ _EPISODES = "SELECT run, received, start, end, mark, marked FROM episodes"
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ExportSpan:
     """A span of stream time for which marks can be exported.
 
     Attributes:
@@ -121,7 +121,7 @@ class Store:
         row = self._db.execute("SELECT excerpt FROM clips WHERE episode = ?", (episode,)).fetchone()
         return row[0] if row else None
 
-    def save_stretches(self, stretches: Iterable[Stretch]) -> None:
+    def save_stretches(self, stretches: Iterable[ExportSpan]) -> None:
         """Write new stretches, and the present length of known ones."""
         with self._db:
             self._db.executemany(
@@ -134,10 +134,10 @@ class Store:
                 (_MAX_STRETCHES,),
             )
 
-    def stretches(self, stream: str) -> list[Stretch]:
+    def stretches(self, stream: str) -> list[ExportSpan]:
         """A stream's stretches, oldest first."""
         rows = self._db.execute("SELECT * FROM stretches WHERE stream = ? ORDER BY rowid", (stream,))
-        return [Stretch(*row) for row in rows]
+        return [ExportSpan(*row) for row in rows]
 
     def _episodes(self, where: str, *values: Any) -> list[Entry]:
         return [

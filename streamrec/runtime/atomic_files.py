@@ -42,7 +42,7 @@ def check_writable(path: Path) -> None:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """Write one file."""
+    """Write a file so that it appears whole or not at all."""
     try:
         with drafts(path.with_name(f".{path.name}.part")) as folder:
             (folder / "draft").write_bytes(data)

@@ -27,11 +27,11 @@ log = logging.getLogger(__name__)
 
 _ANSWER_S = 10.0
 _BUSY = (408, 425, 429, 502, 503, 504)
-# Any other 5xx may be an outage, or may be the answer to this one alert for ever.
-_SERVER_ERROR_PATIENCE_S = 300.0
-_FIRST_ROUND_S = 30.0
-_LAST_ROUND_S = 900.0
-# A seizure alert must not wait for hours on a receiver's word.
+# Any other 5xx counts as an outage for this long, and then as a refusal of this one alert.
+_SERVER_ERROR_OUTAGE_S = 300.0
+_FIRST_RETRY_S = 30.0
+_LONGEST_RETRY_S = 900.0
+# A seizure alert must not wait for hours, whatever the receiver asks.
 _LONGEST_RETRY_AFTER_S = 300.0
 _URL_CHARACTERS = "%/:?=&@+,;$!*'()[]"
 
@@ -48,9 +48,9 @@ class WebhookSink(DurableSink):
         self._opener: urllib.request.OpenerDirector | None = None
         self._latest = 0
         self._refused: dict[int, int] = {}
-        self._round: list[int] = []
-        self._round_s = _FIRST_ROUND_S
-        self._round_due = math.inf
+        self._to_retry: list[int] = []
+        self._retry_s = _FIRST_RETRY_S
+        self._retry_due = math.inf
         self._failing_since: dict[int, float] = {}
 
     async def _deliver(self) -> None:
@@ -58,36 +58,36 @@ class WebhookSink(DurableSink):
             self._wake.clear()
             closing = self._closing.is_set()
             if row := await self._outbox.after(self._latest):
-                await self._offer(row)
+                await self._deliver_one(row)
                 self._latest = row.number
             elif closing:
                 return
-            elif self._round:
-                if row := await self._outbox.after(self._round[-1] - 1):
-                    await self._offer(row)
-                self._round.pop()
+            elif self._to_retry:
+                if row := await self._outbox.after(self._to_retry[-1] - 1):
+                    await self._deliver_one(row)
+                self._to_retry.pop()
             elif not self._refused:
-                self._round_s, self._round_due = _FIRST_ROUND_S, math.inf
+                self._retry_s, self._retry_due = _FIRST_RETRY_S, math.inf
                 await wait_for(self._wake, None)
-            elif clock.now() >= self._round_due:
-                self._round = sorted(self._refused, reverse=True)
-                self._round_s, self._round_due = min(2 * self._round_s, _LAST_ROUND_S), math.inf
+            elif clock.now() >= self._retry_due:
+                self._to_retry = sorted(self._refused, reverse=True)
+                self._retry_s, self._retry_due = min(2 * self._retry_s, _LONGEST_RETRY_S), math.inf
             else:
-                self._round_due = min(self._round_due, clock.now() + self._round_s)
-                await wait_for(self._wake, self._round_due - clock.now())
+                self._retry_due = min(self._retry_due, clock.now() + self._retry_s)
+                await wait_for(self._wake, self._retry_due - clock.now())
 
-    async def _offer(self, row: Row) -> None:
+    async def _deliver_one(self, row: Row) -> None:
         code, headers = await self._post(row)
         wait_s = _retry_after_s(headers)
         if 200 <= code < 300:
             self._refused.pop(row.number, None)
             await self._outbox.remove([row.number])
-        elif code in _BUSY or (code >= 500 and self._worth_waiting_for(row)):
+        elif code in _BUSY or (code >= 500 and self._may_be_outage(row)):
             asked = f", and is left alone for {wait_s:.0f} s" if wait_s else ""
             raise UndeliveredError(f"The receiver answers {_status(code)}{asked}.", wait_s)
         else:
             self._refused[row.number] = code
-            self._round_s = max(self._round_s, wait_s)
+            self._retry_s = max(self._retry_s, wait_s)
             self._log.warning(
                 "refused",
                 "%s refused the alert %s with %s. %s",
@@ -105,11 +105,11 @@ class WebhookSink(DurableSink):
             )
         self._end_outage()
 
-    def _worth_waiting_for(self, row: Row) -> bool:
+    def _may_be_outage(self, row: Row) -> bool:
         if row.number in self._refused:
             return False
         self._failing_since = {row.number: self._failing_since.get(row.number, clock.now())}
-        return clock.now() - self._failing_since[row.number] < _SERVER_ERROR_PATIENCE_S
+        return clock.now() - self._failing_since[row.number] < _SERVER_ERROR_OUTAGE_S
 
     async def _post(self, row: Row) -> _Answer:
         answer: Future[_Answer] = Future()
@@ -209,7 +209,7 @@ def _cure(code: int) -> str:
 
 
 def _reason(error: Exception) -> str:
-    """Never the error's own text, which can quote the address or the receiver's answer."""
+    """Why a request failed, without the error's own text, which can quote the address or the answer."""
     cause = getattr(error, "reason", error)
     if isinstance(cause, ssl.SSLCertVerificationError):
         return f"{cause.verify_message.rstrip('.')}. Name its certificate authority in SSL_CERT_FILE"

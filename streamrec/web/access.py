@@ -73,7 +73,7 @@ class Access:
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         host = request.headers.get("Host", "").lower()
-        if not self._knows(host):
+        if not self._is_own_host(host):
             reason = f"This host name is not the dashboard's. Use its address, or add it to {HOSTS_VARIABLE}."
             raise web.HTTPForbidden(text=reason)
         origin = request.headers.get("Origin")
@@ -82,7 +82,7 @@ class Access:
         embedded = request.headers.get("Sec-Fetch-Site") in {"cross-site", "same-site"}
         if foreign or (embedded and request.path not in {"/", "/static/login.html"}):
             raise web.HTTPForbidden(text="Pages of other sites cannot use the dashboard.")
-        if self._admits(request) or request.path == "/login" or request.path.startswith("/static/"):
+        if self._is_authorised(request) or request.path == "/login" or request.path.startswith("/static/"):
             return await handler(request)
         if request.path == "/":
             raise web.HTTPSeeOther("/static/login.html")
@@ -91,7 +91,7 @@ class Access:
             headers={"WWW-Authenticate": "Bearer"},
         )
 
-    def _knows(self, host: str) -> bool:
+    def _is_own_host(self, host: str) -> bool:
         """Whether ``host`` is a name that nobody else can have pointed at this server."""
         try:
             name = urlsplit(f"//{host}").hostname or ""
@@ -99,7 +99,7 @@ class Access:
         except ValueError:
             return False
 
-    def _admits(self, request: web.Request) -> bool:
+    def _is_authorised(self, request: web.Request) -> bool:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         return (
             not self._token

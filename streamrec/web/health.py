@@ -1,4 +1,4 @@
-"""The ward as other programs watch it: a health verdict, and Prometheus metrics."""
+"""For monitoring tools: a health check and Prometheus metrics."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import get_args
@@ -39,7 +39,7 @@ def metrics(monitors: Sequence[Json], started: Mapping[tuple[str, str], int], vi
     streams = [({**key, "stream": s["name"]}, s) for key, monitor in by_monitor for s in monitor["streams"]]
     known = [(key, stream) for key, stream in streams if stream["state"] != "unknown"]
     states = (*get_args(State), "unknown")
-    # A counter that first appears at 1 shows no increase, so every stream's begin at 0.
+    # A counter that first appears at 1 shows no increase, so all of a stream's counters begin at 0.
     episodes = {**{(s["name"], kind): 0 for _, s in streams for kind in get_args(Kind)}, **started}
     families: dict[tuple[str, str], Iterable[Sample]] = {
         ("build_info", "The version of streamrec."): [({"version": __version__}, 1)],

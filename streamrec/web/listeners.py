@@ -39,7 +39,7 @@ class Broadcast:
         self._log: deque[_Message] = deque(maxlen=KEPT_EVENTS)
         self._count = 0
         self._status: _Message | None = None
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
 
     def publish(self, name: str, data: Json) -> None:
         """Send an event that no listener may miss."""
@@ -55,7 +55,7 @@ class Broadcast:
     def listen(self, after: str | None = None) -> AsyncIterator[_Message]:
         """The events after the one with the id ``after``, or from now on.
 
-        The first is ``reset`` where some cannot be given, as it is whenever the listener falls off the log.
+        The first is ``reset`` where some cannot be given, as it is whenever a listener is too far behind.
         """
         run, _, number = (after or "").partition("-")
         resumes = run == self._run and number.isdecimal() and len(number) < 20 and int(number) <= self._count
@@ -64,7 +64,7 @@ class Broadcast:
     async def _events(self, taken: int | None) -> AsyncIterator[_Message]:
         status = None
         while True:
-            news, first = self._news, self._count - len(self._log)
+            changed, first = self._changed, self._count - len(self._log)
             if taken is None or taken < first:
                 taken = self._count
                 yield _Message("reset", "{}", f"{self._run}-{taken}")
@@ -75,11 +75,11 @@ class Broadcast:
                 status = self._status
                 yield status
             else:
-                await news.wait()
+                await changed.wait()
 
     def _wake(self) -> None:
-        self._news.set()
-        self._news = asyncio.Event()
+        self._changed.set()
+        self._changed = asyncio.Event()
 
 
 class Listeners:
@@ -107,7 +107,7 @@ class Listeners:
             number = f"id: {event.id}\n" if event.id else ""
             await response.write(f"{number}event: {event.name}\ndata: {event.data}\n\n".encode())
 
-        with self._seat(request):
+        with self._registered(request):
             await response.prepare(request)
             await self._relay(request, send)
         return response
@@ -119,7 +119,7 @@ class Listeners:
         async def send(event: _Message) -> None:
             await socket.send_str(f'{{"event": "{event.name}", "data": {event.data}}}')
 
-        with self._seat(request):
+        with self._registered(request):
             await socket.prepare(request)
             relay = asyncio.create_task(self._relay(request, send))
             try:
@@ -129,7 +129,7 @@ class Listeners:
         return socket
 
     @contextmanager
-    def _seat(self, request: web.Request) -> Iterator[None]:
+    def _registered(self, request: web.Request) -> Iterator[None]:
         transport = request.transport
         if transport is None or len(self._open) >= MAX_LISTENERS:
             raise web.HTTPServiceUnavailable(text=f"The dashboard serves at most {MAX_LISTENERS} listeners.")
@@ -148,6 +148,6 @@ class Listeners:
 
 
 def _abort(transport: asyncio.BaseTransport | None) -> None:
-    # Closing would wait for the very buffer that a stalled listener does not empty.
+    # close() would wait for the buffer to empty, and a stalled listener never reads it.
     if isinstance(transport, asyncio.WriteTransport):
         transport.abort()

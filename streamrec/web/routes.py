@@ -135,9 +135,9 @@ class Routes:
         data = await self.exports.archive(_stream(request), request.query.get("run"))
         return _download(data, "application/zip", f"{file_name(_stream(request))}_events.zip")
 
-    def _view(self, draw: Callable[[Excerpt, views.Query], Json], budget: Budget) -> Handler:
+    def _view(self, draw: Callable[[Excerpt, views.ViewQuery], Json], budget: Budget) -> Handler:
         async def handle(request: web.Request) -> web.Response:
-            query = views.Query.model_validate(dict(request.query))
+            query = views.ViewQuery.model_validate(dict(request.query))
             live = query.episode is None
             excerpt = (
                 self.signals.live(query.stream or "")

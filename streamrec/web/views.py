@@ -1,4 +1,4 @@
-"""What the page draws of an excerpt, as JSON. These run off the event loop, and are no public API."""
+"""What the page draws of an excerpt, as JSON. These run off the event loop, and are not public API."""
 
 from base64 import b64encode
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _MAX_POINTS = 1200
 _MAX_VALUES = 2**24
 
 
-class Query(BaseModel):
+class ViewQuery(BaseModel):
     """A live ``stream`` or an ``episode``'s clip, up to ``end`` or its last sample."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -50,7 +50,7 @@ class Query(BaseModel):
         return min(max(end, excerpt.start_s), excerpt.end_s + self.seconds)
 
 
-def traces_view(excerpt: Excerpt, query: Query) -> Json:
+def traces_view(excerpt: Excerpt, query: ViewQuery) -> Json:
     """One page of traces: 16-bit points, with a factor for each row."""
     info, end_s = excerpt.info, query.end_in(excerpt)
     highpass_hz, lowpass_hz = query.highpass_hz, query.lowpass_hz
@@ -87,7 +87,7 @@ def traces_view(excerpt: Excerpt, query: Query) -> Json:
     }
 
 
-def measures_view(excerpt: Excerpt, query: Query) -> Json:
+def measures_view(excerpt: Excerpt, query: ViewQuery) -> Json:
     """One channel's measures: each value, the running median that a rule sees, baseline and threshold."""
     if not excerpt.steps:
         return {"channels": [], "channel": None, "times": [], "measures": []}
@@ -127,7 +127,7 @@ def measures_view(excerpt: Excerpt, query: Query) -> Json:
     }
 
 
-def pictures_view(excerpt: Excerpt, query: Query) -> Json:
+def pictures_view(excerpt: Excerpt, query: ViewQuery) -> Json:
     """The recurrence pictures. One that cannot be drawn has only a ``reason``."""
     end_s = min(query.end_in(excerpt), excerpt.end_s)
     pictures = Pictures(excerpt, end_s)

@@ -54,11 +54,11 @@ def test_a_liblsl_that_cannot_be_loaded_gets_the_cure(cli):
 def test_the_limit_on_open_files_is_raised_or_else_named():
     script = """
 import resource
-from streamrec.lsl.library import make_room
+from streamrec.lsl.library import check_file_limit
 resource.setrlimit(resource.RLIMIT_NOFILE, (64, 256))
-make_room(10)
+check_file_limit(10)
 print(resource.getrlimit(resource.RLIMIT_NOFILE)[0])
-make_room(30)
+check_file_limit(30)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "256\n"

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from streamrec.channels import Overrides
 from streamrec.errors import InputError
-from streamrec.mqtt.decoder import MqttFeed
+from streamrec.mqtt.decoder import StreamDecoder
 from streamrec.mqtt.sample_format import decode_block, decode_description, encode_blocks
 from streamrec.sources import limits
 from streamrec.sources.backlog import Backlog
@@ -27,7 +27,7 @@ def binary(values=(1, 2, 3, 4), *, version=1, code=2, channels=2, rows=2, sender
 
 def feed_of(*messages, **overrides):
     counters = Counter()
-    feed = MqttFeed("eeg/bed1", "bed1", Overrides(**overrides), counters)
+    feed = StreamDecoder("eeg/bed1", "bed1", Overrides(**overrides), counters)
     for message in messages:
         (feed.describe if b'"labels"' in message else feed.receive)(message)
     return list(iter(feed.backlog.take, None)), counters, feed

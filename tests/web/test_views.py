@@ -110,7 +110,7 @@ def test_the_measures_are_the_detectors_own_with_a_break_at_a_gap():
     rule = {"kind": "ictal", "smooth_s": 5, "all": [{"measure": "power", "scale": "ratio", "above": 20}]}
     config = load_config({**CONFIG.to_table(), "rules": {"loud": rule}})
     excerpt, readings = watched([*noise(0, 10), *noise(20, 70, burst=(60, 70))], config)
-    view = views.measures_view(excerpt, views.Query(channel="T3"))
+    view = views.measures_view(excerpt, views.ViewQuery(channel="T3"))
     (measure,) = view["measures"]
     value, median, baseline, threshold = np.frombuffer(b64decode(measure["numbers"]), "<f4").reshape(4, -1)
     last = readings[-1]
@@ -145,9 +145,9 @@ def test_the_pictures_show_a_rhythm_and_who_shares_it():
 
 def test_no_picture_spans_a_gap():
     excerpt, _ = watched([*noise(0, 10), *noise(11, 13)])
-    view = views.pictures_view(excerpt, views.Query())
+    view = views.pictures_view(excerpt, views.ViewQuery())
     assert all("reason" in view[name] for name in ("order", "recurrence", "coupling"))
-    assert "pixels" in views.pictures_view(excerpt, views.Query(end=10))["order"]
+    assert "pixels" in views.pictures_view(excerpt, views.ViewQuery(end=10))["order"]
 
 
 @pytest.mark.parametrize("preset", bundled.presets())
@@ -156,7 +156,9 @@ def test_every_preset_has_its_pictures(preset):
     fs = max(256, config.conditioning.min_fs_hz)
     seconds = max(table.window_s for table in config.measures.values()) + 4
     samples = np.random.default_rng(0).normal(size=(round(seconds * fs), 3))
-    view = json.loads(json.dumps(views.pictures_view(excerpt_of(samples, fs, config=config), views.Query())))
+    view = json.loads(
+        json.dumps(views.pictures_view(excerpt_of(samples, fs, config=config), views.ViewQuery()))
+    )
     assert max(view["order"]["shape"] + view["recurrence"]["shape"]) <= 512
     assert "values" in view["coupling"]
     structured = any(table.kind == "structure" for table in config.measures.values())

@@ -14,7 +14,7 @@ _TIME = re.compile(r"seizure ?\d* (start|end) time")
 
 
 @dataclass
-class _Entry:
+class _ListedFile:
     line: int
     count: str | None = None
     times: list[tuple[str, float]] = field(default_factory=list)
@@ -22,14 +22,14 @@ class _Entry:
 
 def read_summary(path: Path) -> dict[str, list[Span]]:
     """The seizures of each file that the summary lists, by the file's name in lower case."""
-    entries: dict[str, _Entry] = {}
+    entries: dict[str, _ListedFile] = {}
     entry = None
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         key, _, value = (" ".join(part.split()) for part in line.lower().partition(":"))
         if key == "file name":
             if value in entries:
                 raise InputError(f"{path}, line {number}: {value} is listed twice. Keep one entry.")
-            entry = entries[value] = _Entry(number)
+            entry = entries[value] = _ListedFile(number)
         elif entry and key == "number of seizures in file":
             entry.count = value
         elif time := _TIME.fullmatch(key):
@@ -44,7 +44,7 @@ def read_summary(path: Path) -> dict[str, list[Span]]:
     return {name: _seizures(path, name, entry) for name, entry in entries.items()}
 
 
-def _seizures(path: Path, name: str, entry: _Entry) -> list[Span]:
+def _seizures(path: Path, name: str, entry: _ListedFile) -> list[Span]:
     where = f"{path}, line {entry.line}: {name}"
     seconds = [time for _, time in entry.times]
     spans = list(zip(seconds[::2], seconds[1::2], strict=False))

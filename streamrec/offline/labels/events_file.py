@@ -19,7 +19,7 @@ _UNKNOWN = {"", "n/a", "na", "nan"}
 
 
 @dataclass(frozen=True)
-class Event:
+class EventRow:
     """One row. ``date_time`` is the start, and ``recording_s`` the length, of the recording it belongs to."""
 
     annotation: Annotation
@@ -39,7 +39,7 @@ class Event:
         return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
-def read_events(path: Path) -> list[Event]:
+def read_events(path: Path) -> list[EventRow]:
     """Every row of an events file. Plain BIDS files, with a ``trial_type`` column, are read too."""
     header, rows = read_rows(path, ("onset", "duration"))
     kind = next((name for name in _TYPE_COLUMNS if name in header), None)
@@ -63,7 +63,7 @@ def read_events(path: Path) -> list[Event]:
         if kind == "eventtype" and row[kind].lower() in _UNKNOWN:
             raise InputError(f"{path}, line {line}: eventType is missing. Write 'sz' or 'bckg'.")
         length = parse_number(row.get("recordingduration", ""), mark)
-        events.append(Event(Annotation(onset, duration, row[kind]), row.get("datetime", ""), length))
+        events.append(EventRow(Annotation(onset, duration, row[kind]), row.get("datetime", ""), length))
     return events
 
 

@@ -10,7 +10,7 @@ from streamrec.episode import Span, union
 from streamrec.errors import InputError
 from streamrec.offline.inputs import Input
 from streamrec.offline.labels.chb_summary import read_summary
-from streamrec.offline.labels.events_file import Event, read_events
+from streamrec.offline.labels.events_file import EventRow, read_events
 from streamrec.offline.labels.seizure_words import names_seizure, seizure_spans
 from streamrec.offline.stamp import read_stamp
 from streamrec.sources.recording import Annotation, Recording
@@ -84,7 +84,7 @@ def count_seizures(path: Path) -> int:
 
 
 def check_placed(path: Path, marked: int, placed: int) -> None:
-    """Say so where the recordings hold fewer of an events file's seizures than it marks."""
+    """Warn if some seizures of an events file lie outside the recordings. Raise if all do."""
     if marked and not placed:
         raise InputError(
             f"By its dateTime, no seizure of {path} falls in the recordings. Pass the recordings that were "
@@ -94,7 +94,7 @@ def check_placed(path: Path, marked: int, placed: int) -> None:
         log.warning("The recordings hold %d of the %d seizures in %s.", placed, marked, path)
 
 
-def _of_events(events: Sequence[Event], origin: str, recording: Recording) -> Labels:
+def _of_events(events: Sequence[EventRow], origin: str, recording: Recording) -> Labels:
     remarks = []
     texts = dict.fromkeys(event.annotation.text for event in events)
     if others := [text for text in texts if not names_seizure(text) and text.lower() != "bckg"]:

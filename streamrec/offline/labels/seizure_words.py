@@ -20,7 +20,7 @@ def _words(text: str) -> str:
 
 
 def names_seizure(text: str) -> bool:
-    """Whether ``text`` labels a seizure. The alerts that streamrec's recorder notes are no labels.
+    """Whether ``text`` labels a seizure. The alerts that streamrec's recorder notes are not labels.
 
     >>> [names_seizure(text) for text in ("sz_foc_ia", "Seizure #2", "post-ictal", "no seizure")]
     [True, True, False, False]

@@ -1,6 +1,6 @@
 """BrainVision: a header, a file of samples and a file of markers.
 
-mne reads the samples, from a copy of the header that is put right first. The markers are read here,
+mne reads the samples, from a copy of the header that is corrected first. The markers are read here,
 since the times of their segments show where a recording was paused.
 """
 
@@ -43,9 +43,11 @@ def open_brainvision(path: Path, overrides: Overrides) -> Recording:
 
     with tempfile.TemporaryDirectory(prefix="streamrec-") as folder:
         copy = Path(folder, f"header{path.suffix.lower()}")
-        mended = re.sub(r"(?im)^(MarkerFile|Codepage|DataFile)\s*=.*\n", "", _with_distinct_labels(header))
+        corrected = re.sub(r"(?im)^(MarkerFile|Codepage|DataFile)\s*=.*\n", "", _with_distinct_labels(header))
         settings = f"\nCodepage=UTF-8\nDataFile={data}\nMarkerFile=none.vmrk"
-        copy.write_text(re.sub(r"(?i)\[Common Infos]", lambda m: m[0] + settings, mended), encoding="utf-8")
+        copy.write_text(
+            re.sub(r"(?i)\[Common Infos]", lambda m: m[0] + settings, corrected), encoding="utf-8"
+        )
         Path(folder, "none.vmrk").write_text("Brain Vision Data Exchange Marker File, Version 1.0\n")
         raw, remarks = read_with_mne(copy)
 

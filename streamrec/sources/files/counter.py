@@ -17,7 +17,7 @@ class PacketCounter:
     Attributes, after :meth:`finish`:
         usable: Whether the column behaves like a counter at all.
         cycle: After how many rows the count repeats; 0 where it does not wrap.
-        lost: How many samples are missing before which row, short of whole cycles.
+        lost: How many samples are missing before which row, not counting whole cycles.
         restarts: The rows at which the count goes back.
     """
 

@@ -15,7 +15,7 @@ from streamrec.sources.files.stretches import around_gaps
 from streamrec.sources.recording import Recording
 
 # mne's remarks that have no bearing on the samples.
-_BESIDE_THE_POINT = (
+_IRRELEVANT_WARNINGS = (
     "naming conventions",
     "filter",
     "montage",
@@ -71,7 +71,9 @@ def read_with_mne(path: Path) -> tuple[Any, list[str]]:
                 f"mne cannot read it ({reason}). Check that it is whole, or export it as EDF."
             ) from error
     remarks = dict.fromkeys(" ".join(str(w.message).split()) for w in caught if w.category is RuntimeWarning)
-    return raw, [f"mne: {text}" for text in remarks if not any(w in text.lower() for w in _BESIDE_THE_POINT)]
+    return raw, [
+        f"mne: {text}" for text in remarks if not any(w in text.lower() for w in _IRRELEVANT_WARNINGS)
+    ]
 
 
 def _link_in_lower_case(path: Path, folder: Path) -> Path:

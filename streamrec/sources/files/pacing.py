@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from streamrec.errors import InputError
 from streamrec.sources.files.counter import PacketCounter
-from streamrec.sources.files.timestamps import Step, Timestamps
+from streamrec.sources.files.timestamps import Timestamps, TimestampStep
 
-# The rates that amplifiers are built for. A clock that is not the amplifier's own misses them slightly.
+# The rates that amplifiers are built for. Measured by another clock, a rate is slightly off.
 _USUAL_RATES = (
     *(50, 100, 125, 160, 200, 220, 240, 250, 300, 400, 500, 600, 800, 1200, 1250, 1600, 2400, 2500, 4800),
     *(2**n for n in range(6, 16)),
@@ -125,5 +125,5 @@ def find_gaps(stamps: Timestamps, counter: PacketCounter | None, fs: float) -> G
     return Gaps(missing, notes)
 
 
-def _is_summer_time(step: Step) -> bool:
-    return abs(step.size - 3600) <= step.doubt < 1
+def _is_summer_time(step: TimestampStep) -> bool:
+    return abs(step.size - 3600) <= step.uncertainty < 1

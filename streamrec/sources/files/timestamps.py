@@ -1,7 +1,7 @@
 """The period of a series of timestamps, and the lasting steps in it.
 
 Jitter, bursts and stalls make stamps late for a while, so the earliest stamps of each second still lie on
-one line. Lost samples and a clock that was set move that line for good.
+one line. Lost samples and a clock that was set move that line permanently.
 """
 
 import math
@@ -14,20 +14,20 @@ from streamrec.sources.files.file_recording import Values
 
 _WINDOW_ROWS = 1 << 17
 _BLOCK_ROWS = 256
-# A step that is undone within this many rows, besides its own length, was lateness.
+# A step that is undone within this many rows, besides its own length, was only a delay.
 _RECOVERY_ROWS = 2048
-# The way back is measured in parts, and with a period that the stall itself has disturbed.
+# The step back is inexact: it is measured in parts, with a period that the stall has disturbed.
 _RECOVERY_ERROR = 0.03
 _LEAST_STEP_S = 0.02
 
 
 @dataclass
-class Step:
-    """From ``row`` on the stamps are later by ``size``. ``doubt`` is the least size that can be told."""
+class TimestampStep:
+    """From ``row`` on the stamps are later by ``size``. ``uncertainty`` is the least size detectable."""
 
     row: int
     size: float
-    doubt: float
+    uncertainty: float
 
 
 class Timestamps:
@@ -45,8 +45,8 @@ class Timestamps:
         self.first = self.period = math.nan
         self.error = 0.0
         self.even = True
-        self.steps: list[Step] = []
-        self._held = self._opening = np.empty(0)
+        self.steps: list[TimestampStep] = []
+        self._held = self._first_window = np.empty(0)
         self._row = self._rows = 0
         self._span = self._rounding = 0.0
 
@@ -64,21 +64,21 @@ class Timestamps:
             self.period, self.error = self._span / self._rows, self._rounding / self._span
             self.steps = _lasting(self.steps, self.period)
 
-    def allow_for(self, lost: Mapping[int, int]) -> None:
+    def correct_for_losses(self, lost: Mapping[int, int]) -> None:
         """Correct the period for samples known to be missing before some rows, too few to show as steps."""
-        skipped = np.zeros(len(self._opening))
+        skipped = np.zeros(len(self._first_window))
         rows = [row for row in lost if row < len(skipped)]
         skipped[rows] = [lost[row] for row in rows]
         for _ in range(2 if rows and self.period > 0 and not self.even else 0):
             closed_up = Timestamps()
-            closed_up.update(self._opening - self.period * skipped.cumsum())
+            closed_up.update(self._first_window - self.period * skipped.cumsum())
             closed_up.finish()
             self.period = closed_up.period if closed_up.period > 0 else self.period
 
     def _examine(self, stamps: Values) -> int:
         """Look at one window, and return the row of it at which the next one begins."""
         if not self._row:
-            self._opening = stamps.copy()
+            self._first_window = stamps.copy()
         known = np.flatnonzero(np.isfinite(stamps))
         if len(known) < 2:
             return len(stamps)
@@ -93,7 +93,9 @@ class Timestamps:
             self._rows += len(times) - 1
             self._span += period * (len(times) - 1)
             self._rounding += resolution * (len(steps) + 1)
-            self.steps += [Step(self._row + int(known[0]) + s.row, s.size, s.doubt) for s in steps]
+            self.steps += [
+                TimestampStep(self._row + int(known[0]) + s.row, s.size, s.uncertainty) for s in steps
+            ]
         return max(int(known[0]) + done, len(stamps) // 2)
 
 
@@ -106,7 +108,7 @@ def _resolution(stamps: Values) -> float:
     return floor
 
 
-def _even_steps(times: Values, resolution: float) -> tuple[float, list[Step], int] | None:
+def _even_steps(times: Values, resolution: float) -> tuple[float, list[TimestampStep], int] | None:
     """For stamps without jitter, where a single lost sample shows. None for others."""
     intervals = np.diff(times)
     usual = float(np.quantile(intervals, 0.5, method="lower"))
@@ -116,14 +118,14 @@ def _even_steps(times: Values, resolution: float) -> tuple[float, list[Step], in
     excess = intervals - period
     if np.count_nonzero(excess < -max(0.25 * period, 0.99 * resolution)) > 2 + len(times) // 2000:
         return None
-    doubt = max(0.6 * period, 1.01 * resolution)
-    odd = np.flatnonzero((excess > doubt) | (excess < -max(0.6 * period, 0.99 * resolution)))
-    steps = _lasting([Step(int(at) + 1, float(excess[at]), doubt) for at in odd], period)
+    uncertainty = max(0.6 * period, 1.01 * resolution)
+    odd = np.flatnonzero((excess > uncertainty) | (excess < -max(0.6 * period, 0.99 * resolution)))
+    steps = _lasting([TimestampStep(int(at) + 1, float(excess[at]), uncertainty) for at in odd], period)
     regular = np.delete(intervals, odd)
     return float(regular.mean()) if len(regular) else period, steps, len(times) - 1
 
 
-def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
+def _jittered_steps(times: Values) -> tuple[float, list[TimestampStep], int]:
     """For any stamps: compares the earliest stamp of each block of rows with that of the next."""
     lag = max(min(len(times) // 4, 512), 1)
     slopes = (times[lag:] - times[:-lag]) / lag
@@ -144,8 +146,8 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
         changes = np.diff(lateness[: blocks * size].reshape(blocks, size).min(axis=1))
         drift = float(np.quantile(changes, 0.5, method="lower"))
         noise = 1.5 * float(np.median(np.abs(changes - drift)))
-        doubt = max(8 * noise, 4 * period, _LEAST_STEP_S)
-        odd = np.abs(changes - drift) > doubt
+        uncertainty = max(8 * noise, 4 * period, _LEAST_STEP_S)
+        odd = np.abs(changes - drift) > uncertainty
         drift = float(changes[~odd].mean())
         period += drift / size
         if period <= 0:
@@ -156,13 +158,15 @@ def _jittered_steps(times: Values) -> tuple[float, list[Step], int]:
         near = intervals[block * size + 1 : (block + 2) * size]
         row = int(block * size + 1 + np.argmax(near * np.sign(change)))
         sizes[row] = sizes.get(row, 0) + change
-    steps = [Step(row, change, doubt) for row, change in sizes.items() if abs(change) > doubt]
+    steps = [
+        TimestampStep(row, change, uncertainty) for row, change in sizes.items() if abs(change) > uncertainty
+    ]
     return period, _lasting(steps, period), (blocks - 1) * size
 
 
-def _lasting(steps: list[Step], period: float) -> list[Step]:
+def _lasting(steps: list[TimestampStep], period: float) -> list[TimestampStep]:
     """The steps that are left when each is set against those that undo it."""
-    kept: list[Step] = []
+    kept: list[TimestampStep] = []
     latest_row = 0
     for step in steps:
         last = kept[-1] if kept else None
@@ -170,8 +174,8 @@ def _lasting(steps: list[Step], period: float) -> list[Step]:
         latest_row = step.row
         if last and soon and last.size * step.size < 0 and _undoes(step, last):
             last.size += step.size
-            last.doubt += _RECOVERY_ERROR * abs(step.size)
-            if abs(last.size) <= last.doubt:
+            last.uncertainty += _RECOVERY_ERROR * abs(step.size)
+            if abs(last.size) <= last.uncertainty:
                 kept.pop()
                 latest_row = kept[-1].row if kept else 0
         else:
@@ -179,8 +183,8 @@ def _lasting(steps: list[Step], period: float) -> list[Step]:
     return kept
 
 
-def _undoes(step: Step, last: Step) -> bool:
+def _undoes(step: TimestampStep, last: TimestampStep) -> bool:
     """Whether ``step`` is the way back from ``last``, or a part of a burst that catches up with it."""
-    alike = abs(step.size + last.size) <= 2 * last.doubt
-    catching_up = last.size > 0 and -step.size <= last.size + last.doubt
+    alike = abs(step.size + last.size) <= 2 * last.uncertainty
+    catching_up = last.size > 0 and -step.size <= last.size + last.uncertainty
     return alike or catching_up

@@ -30,7 +30,7 @@ from streamrec.sources.recording import Annotation, Recording
 
 
 @dataclass(frozen=True, eq=False)
-class _Stream:
+class _XdfStream:
     name: str
     kind: str
     fs: float
@@ -72,7 +72,7 @@ def open_xdf(path: Path, overrides: Overrides) -> Recording:
     )
 
 
-def _load(path: Path) -> tuple[list[_Stream], list[str]]:
+def _load(path: Path) -> tuple[list[_XdfStream], list[str]]:
     pyxdf = require("pyxdf", "files", "Reading XDF")
     log, remarks = logging.getLogger("pyxdf"), BufferingHandler(1 << 20)
     log.addHandler(remarks)
@@ -100,7 +100,7 @@ def _text(node: Any, key: str) -> str:
     return value.strip() if isinstance(value := _child(node, key), str) else ""
 
 
-def _stream(name: str, loaded: dict[str, Any]) -> _Stream:
+def _stream(name: str, loaded: dict[str, Any]) -> _XdfStream:
     info = loaded["info"]
     fs, count = float(_text(info, "nominal_srate")), int(_text(info, "channel_count"))
     listing = _child(_child(info, "desc"), "channels")
@@ -111,10 +111,10 @@ def _stream(name: str, loaded: dict[str, Any]) -> _Stream:
     ]
     channels = with_known_types(name, channels)
     fs = fs if math.isfinite(fs) and fs > 0 else 0.0
-    return _Stream(name, _text(info, "type"), fs, channels, loaded["time_series"], loaded["time_stamps"])
+    return _XdfStream(name, _text(info, "type"), fs, channels, loaded["time_series"], loaded["time_stamps"])
 
 
-def _choose(streams: list[_Stream], overrides: Overrides) -> tuple[_Stream, Overrides]:
+def _choose(streams: list[_XdfStream], overrides: Overrides) -> tuple[_XdfStream, Overrides]:
     usable = [stream for stream in streams if stream.numeric and len(stream.stamps)]
     if wanted := overrides.channels:
         for stream in usable:
@@ -140,7 +140,7 @@ def _choose(streams: list[_Stream], overrides: Overrides) -> tuple[_Stream, Over
     raise InputError(f"{problem}: {found}. Pick a stream with --channels STREAM.")
 
 
-def _has(stream: _Stream, overrides: Overrides) -> bool:
+def _has(stream: _XdfStream, overrides: Overrides) -> bool:
     try:
         select(stream.channels, overrides)
     except InputError:
@@ -148,12 +148,14 @@ def _has(stream: _Stream, overrides: Overrides) -> bool:
     return True
 
 
-def _summary(stream: _Stream) -> str:
+def _summary(stream: _XdfStream) -> str:
     rate = f"{stream.fs:g} Hz" if stream.fs else "irregular"
     return f"type {stream.kind or 'unknown'}, {rate}, {len(stream.stamps)} x {len(stream.channels)} values"
 
 
-def _markers(others: list[_Stream], eeg: _Stream, stretches: list[Stretch], fs: float) -> list[Annotation]:
+def _markers(
+    others: list[_XdfStream], eeg: _XdfStream, stretches: list[Stretch], fs: float
+) -> list[Annotation]:
     """The other streams' texts, placed by the EEG's own timestamps."""
     indices = np.concatenate([np.arange(stretch.index, stretch.end) for stretch in stretches])
     stamps = np.maximum.accumulate(eeg.stamps)

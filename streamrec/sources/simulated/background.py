@@ -23,7 +23,7 @@ class Background(Model):
 
     def painter(self, stage: Stage) -> Painter:
         rng = stage.rng()
-        # No two electrodes sit on the same skull or have the same contact.
+        # Skull thickness and contact differ from one electrode to the next.
         gains = self.amplitude * rng.lognormal(0, 0.12, len(stage.labels))
         waxing = noise.Waxing(self.waxing, rng)
         shape = noise.power_law(self.exponent, self.knee_hz, stage.fs)

@@ -37,7 +37,7 @@ def along(course: tuple[float, ...], progress: Floats) -> Floats:
 
 
 def require_below_nyquist(key: str, hertz: float, stage: Stage) -> None:
-    """Refuse a frequency that the stage's rate cannot carry."""
+    """Refuse a frequency that is too high for the sampling rate."""
     if hertz >= TOP_SHARE * stage.fs:
         raise InputError(f"{key}: {hertz:g} Hz needs an fs above {hertz / TOP_SHARE:.0f} Hz.")
 

@@ -28,7 +28,7 @@ class Stage:
     seed: tuple[int, ...]
 
     def rng(self, *key: int) -> np.random.Generator:
-        """A generator that starts alike at each call. Another ``key`` gives an independent one."""
+        """A generator with the same seed at each call. Another ``key`` gives an independent one."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
@@ -42,8 +42,8 @@ class Model(Settings):
 
     @abstractmethod
     def painter(self, stage: Stage) -> Painter:
-        """A painter that starts at time 0. All its chance comes from ``stage.rng``."""
+        """A painter that starts at time 0. All its randomness comes from ``stage.rng``."""
 
     def annotations(self, stage: Stage) -> Iterable[Annotation]:
-        """What the painter puts where."""
+        """The labelled events that the painter produces."""
         return ()

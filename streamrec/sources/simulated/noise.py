@@ -7,7 +7,7 @@ from scipy import signal
 
 from streamrec.reading import Floats
 
-# Whatever a model asks for, an amplifier's anti-alias filter ends here, as a share of the rate.
+# The highest frequency, as a share of the rate. An amplifier's anti-alias filter ends here.
 TOP_SHARE = 0.45
 
 Filter = tuple[Floats, int]

@@ -50,7 +50,7 @@ def paced(times=(), counts=None, stated=None):
             for piece in np.array_split(np.asarray(values, float), 23):
                 tracker.update(piece)
             tracker.finish()
-    stamps.allow_for(counter.lost if counter else {})
+    stamps.correct_for_losses(counter.lost if counter else {})
     fs, _ = find_rate(stamps, 1.0, stated=stated, given=None)
     return fs, find_gaps(stamps, counter, fs)
 

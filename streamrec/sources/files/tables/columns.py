@@ -46,7 +46,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Columns:
-    """A dialect's reading of a table.
+    """What each column of a table is.
 
     Attributes:
         time: The column of timestamps.
@@ -114,7 +114,7 @@ def describe_plain(layout: Layout) -> Columns:
     if 0 in numeric and 0 not in times + counters and not _names_a_channel(named[0][0]):
         steps = np.diff(first_values(layout, 0))
         if len(steps) and np.mean(steps == 1) > 0.9:
-            # Mere row numbers go on counting where samples were lost.
+            # Row numbers are no sample counter: they do not jump where samples were lost.
             (indices if layout.header and _ROW_NUMBER.fullmatch(words[0]) else counters).append(0)
         elif len(steps) > 3 and _rises_evenly(steps):
             times.append(0)

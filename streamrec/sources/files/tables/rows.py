@@ -14,7 +14,7 @@ from streamrec.sources.files.tables.cells import WHITESPACE, clock_seconds, line
 from streamrec.sources.files.tables.columns import LARGEST, Columns
 from streamrec.sources.files.tables.layout import Layout, is_comment
 
-# With decimal commas a point groups thousands, and has to fail the quick parser.
+# With decimal commas a point groups thousands, and must make the quick parser fail.
 _FROM_DECIMAL_COMMAS = str.maketrans(",.", "._")
 _FAULTS = {
     "text": "Cells that are not numbers are read as missing values",

@@ -81,7 +81,7 @@ def _survey(
     stamps.finish()
     if counter:
         counter.finish()
-        stamps.allow_for(counter.lost)
+        stamps.correct_for_losses(counter.lost)
     return rows, stamps, counter
 
 
