@@ -5,7 +5,8 @@ from collections import deque
 import numpy as np
 import pytest
 
-from streamrec import Measure, MeasureSettings, PluginError, WindowMeasure, check_measure
+from streamrec import Measure, MeasureSettings, PluginError, WindowMeasure, check_measure, register_measure
+from streamrec.detection.settings import load_config
 from streamrec.registry import MEASURES
 
 KEYS = {"band_power": {"band_hz": [4, 8]}, "structure": {"window_s": 4, "every_s": 4}}
@@ -36,6 +37,9 @@ class Range(WindowMeasure):
 
 def test_the_gain_exponent_of_each_output_is_found():
     assert check_measure(Range, quantile=0.8) == {"range": 1, "root": 0.5, "log": None}
+    register_measure("range", Range)
+    table = load_config({"measures": {"m": {"kind": "range"}}}).measures["m"]
+    assert [table.gain_exponent(output) for output in table.outputs()] == [1, 0.5, 0]
 
 
 class Latest(Measure):

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
 from streamrec.config import Settings
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
+from streamrec.registry import MEASURES
 
 
 def _rising(band: tuple[float, float]) -> tuple[float, float]:
@@ -37,12 +38,27 @@ class FeatureSettings(Settings):
     rate_hz: PositiveFloat | None = None
 
     def outputs(self) -> tuple[str, ...]:
-        """What the measure gives. Rules call an output ``NAME.OUTPUT``, and ``""`` just ``NAME``."""
+        """Name the measure's outputs.
+
+        Returns:
+            Their names. Rules call an output ``NAME.OUTPUT``, and the output ``""`` just ``NAME``.
+        """
         return ("",)
 
-    def gain_exponent(self, output: str) -> int:
-        """The power of the gain that ``output`` grows with: 2 for a power, 0 for a measure of shape."""
-        return 0
+    def gain_exponent(self, output: str) -> float:
+        """Say how ``output`` follows the gain, so that its baseline can follow a change of gain.
+
+        Unless a subclass says, it is 0 for a built-in measure, and is found by a trial for a plug-in's.
+
+        Returns:
+            The power of the gain that it grows with: 2 for a power, 1 for an amplitude, 0 for shape.
+        """
+        if self.kind in MEASURES.built_in:
+            return 0
+        # That module is built on this one.
+        from streamrec.detection.features.trial import probed_exponent
+
+        return probed_exponent(self, output)
 
 
 S = TypeVar("S", bound=FeatureSettings)
@@ -89,7 +105,11 @@ class Feature(ABC, Generic[S]):
         """
 
     def pairs(self) -> Floats | None:
-        """The latest channel-by-channel matrix, for a measure of pairs."""
+        """Give the values of each pair of channels, for the dashboard.
+
+        Returns:
+            The latest channel-by-channel matrix. None for a measure of single channels.
+        """
         return None
 
 

@@ -1,5 +1,6 @@
 """Trying a measure on a made-up signal, and finding how its outputs follow the gain."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from streamrec.detection.features import feature_class
 from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.detection.features.guard import checked_outputs
-from streamrec.errors import InputError
+from streamrec.detection.features.guard import UnavailableSettings, checked_outputs
 from streamrec.reading import Floats, Mask
+from streamrec.registry import MEASURES
+
+log = logging.getLogger(__name__)
 
 # Powers of two, so that scaling rounds nothing.
 _GAINS = (0.125, 8.0)
@@ -86,13 +90,26 @@ def declares_gain(settings: FeatureSettings) -> bool:
     return type(settings).gain_exponent is not FeatureSettings.gain_exponent
 
 
+def probed_exponent(settings: FeatureSettings, output: str) -> float:
+    """The gain exponent of a plug-in's output; 0 where it follows no power, or the trial fails."""
+    if isinstance(settings, UnavailableSettings):
+        return 0
+    return _probe(feature_class(settings.kind), settings.model_dump_json()).get(output) or 0
+
+
 @lru_cache(maxsize=256)
-def probed_exponents(measure: type[Feature[Any]], settings_json: str) -> dict[str, float | None]:
-    """``Trial.gain_exponents`` at the first rate that the measure accepts; empty where it accepts none."""
+def _probe(measure: type[Feature[Any]], settings_json: str) -> dict[str, float | None]:
     settings = measure.settings_type.model_validate_json(settings_json)
     for fs in (settings.rate_hz,) if settings.rate_hz else _RATES_HZ:
         try:
             return Trial(measure, settings, fs).gain_exponents()
-        except InputError:
+        except KeyboardInterrupt:
+            raise
+        except BaseException:
+            # It may need a higher rate. If it fails on the stream too, that is reported there.
             continue
+    log.warning(
+        "The %s fails a trial, so its baselines will not follow a change of gain. Run check_measure on it.",
+        MEASURES.plugin(settings.kind),
+    )
     return {}
