@@ -74,7 +74,11 @@ class Alert:
 
     @classmethod
     def start(cls, *, run: str, stream: str, kind: Kind, t: float, onset: float, **details: Any) -> "Alert":
-        """Open an episode. The ids follow from the arguments, so ``run`` must differ between live runs."""
+        """Open an episode. The ids follow from the arguments, so ``run`` must differ between live runs.
+
+        Returns:
+            The ``start`` alert.
+        """
         key = json.dumps([run, stream, kind, round(t, 6), details.get("rule"), details.get("channels")])
         episode = str(uuid.uuid5(_NAMESPACE, key))
         return cls(
@@ -89,22 +93,38 @@ class Alert:
         )
 
     def end(self, t: float, *, message: str, **details: Any) -> "Alert":
-        """The alert that closes this episode at stream time ``t``."""
+        """Close this episode at stream time ``t``.
+
+        Returns:
+            The ``end`` alert, with the same ``episode``.
+        """
         changes: dict[str, Any] = {"time": None, "evidence": (), **details}
         return replace(self, id=f"{self.episode}-end", phase="end", t=round(t, 6), message=message, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The alert as plain JSON types."""
+        """Convert the alert for a program.
+
+        Returns:
+            A dict of plain JSON types, by field.
+        """
         data = asdict(self)
         return {**data, "channels": list(self.channels), "evidence": list(data["evidence"])}
 
     def to_json(self) -> str:
-        """One line of ASCII JSON."""
+        """Write the alert as the sinks do.
+
+        Returns:
+            One line of ASCII JSON.
+        """
         return json.dumps(self.to_dict(), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Alert":
-        """Read what :meth:`to_json` wrote. Unknown fields are ignored, and an unknown kind is kept."""
+        """Read what :meth:`to_json` wrote. Unknown fields are ignored, and an unknown kind is kept.
+
+        Returns:
+            The ``Alert``.
+        """
         try:
             alert = _reader().validate_json(text)
         except ValidationError as error:

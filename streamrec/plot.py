@@ -34,6 +34,12 @@ def plot_recurrence(matrix: ArrayLike, *, fs: float | None = None, ax: Axes | No
         matrix: Booleans; true is drawn black.
         fs: The rate of its rows in hertz, for axes in seconds.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    References:
+        Eckmann, Kamphorst and Ruelle (1987), Recurrence plots of dynamical systems.
     """
     dots = np.asarray(matrix)
     if dots.ndim != 2 or not dots.size or dots.dtype.kind not in "biuf":
@@ -61,6 +67,12 @@ def plot_order_recurrence(
     """The (t, tau) order recurrence plot of two series, with rr(tau) on its right.
 
     The arguments are those of ``order_coupling``. With ``fs``, in hertz, the axes are in seconds.
+
+    Returns:
+        The axes. The panel of rr(tau) is in their ``child_axes``.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 3 and Fig. 6.
     """
     if max_lag is None:
         raise InputError("max_lag is needed. Draw the (t, t') form with plot_recurrence.")
@@ -85,6 +97,13 @@ def plot_structure(structure: RecurrenceStructure, *, ax: Axes | None = None) ->
 
     Transients are pale grey, and each recurring state has a colour. A delay embedding has no
     frequencies, so its series is drawn instead.
+
+    Returns:
+        The axes. The bar of symbols is in their ``child_axes``.
+
+    References:
+        Fedotenkova, beim Graben, Sleigh and Hutt (2016), Time-frequency representations as phase space
+            reconstruction in symbolic recurrence structure analysis, Fig. 2.
     """
     if not hasattr(structure, "symbols"):
         raise InputError(f"plot_structure draws what recurrence_structure returns, not {type(structure)}.")
@@ -101,7 +120,7 @@ def plot_structure(structure: RecurrenceStructure, *, ax: Axes | None = None) ->
         ax.set(ylabel="frequency (Hz)", ylim=(max(0.0, extent[2]), extent[3]))
     ax.set(xlabel="t (s)", xlim=(start, stop))
 
-    # The ten strong colours first, then their pale twins.
+    # tab20 alternates dark and light colours. The ten dark ones go first.
     colours = np.array(_matplotlib("matplotlib").colormaps["tab20"].colors)[np.r_[0:20:2, 1:20:2]]
     symbols = structure.symbols
     row = np.where(symbols[:, None] == 0, 0.94, colours[(symbols - 1) % len(colours)])
@@ -129,6 +148,9 @@ def plot_measures(
         channels: Labels for the legend.
         spans: Stretches to shade, such as seizures, as (start, stop) in seconds.
         axes: One for each measure.
+
+    Returns:
+        The axes, one for each measure.
     """
     t = as_series(times, "times")
     series = {name: as_series(v, name, multivariate=True, finite=False) for name, v in measures.items()}

@@ -54,5 +54,9 @@ class MonitorStatus(BaseModel):
     problems: tuple[str, ...] = ()
 
     def to_json(self) -> str:
-        """The status as it is published."""
+        """Write the status as it is published.
+
+        Returns:
+            One line of JSON.
+        """
         return self.model_dump_json(by_alias=True)

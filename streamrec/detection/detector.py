@@ -43,6 +43,10 @@ class Detector:
         readings: The readings that the last ``update`` completed.
         has_watched: Whether there was a step at which a rule could be judged.
 
+    References:
+        docs/detector.md describes the rules and what they score. The measures' sources are in the help of
+            ``rqa``, ``order_coupling`` and ``permutation_entropy``.
+
     >>> detector = Detector(fs=256, channels=["C3", "C4"])
     >>> detector.update(np.random.default_rng(0).normal(size=(60 * 256, 2)))
     []
@@ -130,12 +134,15 @@ class Detector:
     def update(
         self, samples: ArrayLike, *, index: int | None = None, time: float | None = None
     ) -> list[Alert]:
-        """Take the next samples and return the alerts that they decide.
+        """Take the next samples.
 
         Args:
             samples: Samples by channels, in any unit; a flat array for one channel. NaN marks a lost sample.
             index: The index of the first of them. A jump forward is a gap.
             time: The Unix time of the first of them.
+
+        Returns:
+            The alerts that these samples decide, in order of time. Mostly none.
         """
         block = self._as_block(samples)
         if index is not None and not (isinstance(index, int | np.integer) and index >= 0):
@@ -159,7 +166,11 @@ class Detector:
         return self._stamped(alerts)
 
     def finish(self, reason: str = "The stream ended.") -> list[Alert]:
-        """Close the open episodes, marked ``interrupted``, with ``reason`` as their message."""
+        """Close the open episodes, marked ``interrupted``, with ``reason`` as their message.
+
+        Returns:
+            The ``end`` alert of each.
+        """
         parts = self._decider, self._bad, self._failed
         return self._stamped([alert for part in parts for alert in part.finish(self.t, reason)])
 

@@ -28,6 +28,12 @@ def delay_embed(x: ArrayLike, *, dim: int, delay: int) -> NDArray[np.float64]:
         dim: The embedding dimension.
         delay: In samples.
 
+    Returns:
+        ``len(x) - (dim - 1) * delay`` states by ``dim`` values for each channel.
+
+    References:
+        Takens (1981), Detecting strange attractors in turbulence.
+
     >>> delay_embed([1, 2, 3, 4], dim=2, delay=2)
     array([[1., 3.],
            [2., 4.]])

@@ -15,8 +15,8 @@ _LONGEST_DEFAULT_DELAY = 1000
 _LARGEST_DIM = 32
 # A neighbour is false where one more coordinate moves it this many times further away, or leaves it
 # this many standard deviations of the series away.
-_STRETCH, _FAR = 15.0, 2.0
-_FEW_FALSE = 0.01
+_FALSE_RATIO, _FALSE_DISTANCE_SD = 15.0, 2.0
+_ACCEPTED_FALSE_SHARE = 0.01
 _PROBES = 1000
 
 
@@ -48,10 +48,16 @@ def mutual_information(x: ArrayLike, *, max_delay: int) -> Floats:
 
 
 def delay_by_mutual_information(x: ArrayLike, *, max_delay: int | None = None) -> int:
-    """The delay, in samples, at the first minimum of the mutual information.
+    """Choose an embedding delay for one series: the first minimum of its mutual information with its past.
 
     The search ends at ``max_delay``: by default a tenth of the series, and at most 1,000. Where the curve
     is still falling there, the delay is the first at which it has lost all but 1/e of that fall.
+
+    Returns:
+        The delay in samples, 1 or more.
+
+    References:
+        Fraser and Swinney (1986), Independent coordinates for strange attractors from mutual information.
 
     >>> delay_by_mutual_information(np.sin(2 * np.pi * np.arange(4000) / 40.1))
     10
@@ -84,11 +90,26 @@ def false_neighbours(x: ArrayLike, *, dim: int, delay: int) -> float:
     nearest = np.arange(len(probes)), np.argmax(np.abs(found - probes[:, None]) > apart, axis=1)
     before = np.maximum(distances[nearest], 1e-6)
     added = np.abs(states[probes, dim] - states[found[nearest], dim])
-    return float(np.mean((added > _STRETCH * before) | (np.hypot(before, added) > _FAR)))
+    return float(np.mean((added > _FALSE_RATIO * before) | (np.hypot(before, added) > _FALSE_DISTANCE_SD)))
 
 
 def dim_by_false_neighbours(x: ArrayLike, *, delay: int, max_dim: int = 10) -> int:
-    """The smallest dimension with under 1% false neighbours, or else the one with the fewest.
+    """Choose an embedding dimension by the method of false nearest neighbours.
+
+    A neighbour is false where one more coordinate moves it 15 times further away, or leaves it 2 standard
+    deviations of the series away.
+
+    Args:
+        x: One series.
+        delay: The embedding delay, in samples.
+        max_dim: The largest dimension to try, up to 32.
+
+    Returns:
+        The smallest dimension with under 1% false neighbours, or else the one with the fewest.
+
+    References:
+        Kennel and Abarbanel (2002), False neighbors and false strands: a reliable minimum embedding dimension
+            algorithm. Only false neighbours are counted here, not strands.
 
     >>> dim_by_false_neighbours(np.sin(2 * np.pi * np.arange(4000) / 40.123), delay=10)
     2
@@ -96,11 +117,11 @@ def dim_by_false_neighbours(x: ArrayLike, *, delay: int, max_dim: int = 10) -> i
     series = _standardised(x)
     delay = positive_int(delay, "delay")
     max_dim = whole_number(max_dim, "max_dim", minimum=1, maximum=_LARGEST_DIM)
-    fitting = (len(series) - 2) // delay - 2
+    longest_dim = (len(series) - 2) // delay - 2
     shares = []
-    for dim in range(1, max(1, min(max_dim, fitting)) + 1):
+    for dim in range(1, max(1, min(max_dim, longest_dim)) + 1):
         shares.append(false_neighbours(series, dim=dim, delay=delay))
-        if shares[-1] < _FEW_FALSE:
+        if shares[-1] < _ACCEPTED_FALSE_SHARE:
             break
     return int(np.argmin(shares)) + 1
 

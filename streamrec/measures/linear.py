@@ -1,4 +1,4 @@
-"""The linear measures that the microelectrode paper holds recurrence against."""
+"""The linear measures that the microelectrode paper compares with recurrence."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from streamrec.measures.checks import as_series, positive_int, positive_number
 from streamrec.measures.jit import kernel
 from streamrec.reading import Floats
 
-# Table 1, in hertz. A band holds its lower edge.
+# Table 1, in hertz. A band includes its lower edge.
 BANDS = {
     "delta": (0.5, 4.0),
     "theta": (4.0, 8.0),
@@ -57,6 +57,13 @@ class LinearMeasures:
 def linear_measures(x: ArrayLike, *, max_lag: int = DEFAULT_MAX_LAG) -> LinearMeasures:
     """Variance, skewness, kurtosis and the ACF index of one series. ``max_lag`` is in samples.
 
+    Returns:
+        A ``LinearMeasures``, with ``variance``, ``skewness``, ``kurtosis`` and ``acf``.
+
+    References:
+        The study of microelectrode recordings that docs/linear-measures.md follows, Eqs. A.4 and A.5 for the
+            ACF index. Our copy names no title or authors.
+
     >>> linear_measures([1, -1] * 50)
     LinearMeasures(variance=1.0, skewness=0.0, kurtosis=-2.0, acf=1.0)
     """
@@ -75,6 +82,13 @@ def relative_power(x: ArrayLike, *, fs: float) -> dict[str, float | None]:
 
     A band is None where it lies above the Nyquist frequency, or between two frequencies that a short
     series resolves. The others are NaN where the series is constant.
+
+    Returns:
+        By band name, its share from 0 to 1. The names are delta, theta, alpha, beta, gamma, and f1 to f8.
+
+    References:
+        The study of microelectrode recordings that docs/linear-measures.md follows, Table 1 and Eqs. A.1 and
+            A.2. Our copy names no title or authors.
 
     >>> shares = relative_power(np.sin(2 * np.pi * 10 * np.arange(200) / 100), fs=100)
     >>> round(shares["alpha"], 3), round(shares["beta"], 3), shares["f2"]
@@ -142,7 +156,7 @@ def band_bins(samples: int, fs: float) -> dict[str, slice]:
     frequencies = np.arange(samples // 2 + 1) * fs / max(samples, 1)
     bins = {}
     for name, (low, high) in BANDS.items():
-        # No band follows the one that ends at the Nyquist frequency, so that one holds its upper edge too.
+        # No band follows the one that ends at the Nyquist frequency, so it includes its upper edge too.
         start, stop = np.searchsorted(frequencies, [low, high if high < fs / 2 else np.inf])
         if low < fs / 2 and start < stop:
             bins[name] = slice(start, stop)

@@ -43,4 +43,8 @@ class Recording(ABC):
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
-        """The samples from the start, in order, in pieces of bounded size. Each call starts anew."""
+        """Read the samples from the start. Each call starts anew.
+
+        Returns:
+            An iterator of ``Block``, in order, each of bounded size.
+        """

@@ -53,10 +53,23 @@ def lagged_count(samples: int, dim: int, delay: int, max_lag: int, name: str = "
 def order_recurrence_rate(
     x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, max_lag: int
 ) -> NDArray[np.int32]:
-    """RR(tau) of Eq. 4, for tau from ``-max_lag`` to ``max_lag``.
+    """Count, at each lag, how often two series show the same ordinal pattern.
 
     It counts the ``t`` at which the pattern of ``x`` is the pattern of ``y`` at ``t + tau``. Every lag
     uses the same ``t``: all but ``max_lag`` patterns at each end.
+
+    Args:
+        x: One series.
+        y: Another, as long.
+        dim: Values in an ordinal pattern, 2 to 7.
+        delay: Samples between them.
+        max_lag: The longest lag either way, in samples.
+
+    Returns:
+        RR(tau): ``2 * max_lag + 1`` counts, for tau from ``-max_lag`` to ``max_lag``.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 4.
 
     >>> order_recurrence_rate([0, 1, 0, 1, 0, 1], [1, 0, 1, 0, 1, 0], dim=2, max_lag=1)
     array([3, 0, 3], dtype=int32)
@@ -70,7 +83,9 @@ def order_recurrence_rate(
 
 
 def order_coupling(x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, max_lag: int) -> float:
-    """The coupling index rho_pi of Eq. 6: 0 where RR(tau) is flat, 1 where it has one lag alone.
+    """Measure how strongly two series are coupled, from their ordinal patterns.
+
+    It counts the matching patterns at each lag, and scores how far the counts gather at a few lags.
 
     Args:
         x: One series.
@@ -80,7 +95,11 @@ def order_coupling(x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, 
         max_lag: The lags run from ``-max_lag`` to ``max_lag`` samples: half a period or more.
 
     Returns:
-        rho_pi, or NaN where no pattern matches at any lag.
+        rho_pi, from 0 (all lags alike) to 1 (one lag alone). NaN where no pattern matches at any lag.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 6. The entropy
+            is divided by the logarithm of the number of lags, so that a flat RR(tau) gives 0.
 
     >>> t = np.arange(3000)
     >>> round(order_coupling(np.sin(t / 5), np.exp(np.sin(t / 5 + 1)), delay=10, max_lag=16), 2)
@@ -93,7 +112,14 @@ def order_coupling(x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, 
 def windowed_order_coupling(
     x: ArrayLike, y: ArrayLike, *, window: int, hop: int, dim: int = 3, delay: int = 1, max_lag: int
 ) -> WindowedCoupling:
-    """rho_pi(t) of Eq. 13: ``order_coupling`` of each ``window`` samples, every ``hop`` samples."""
+    """Follow the coupling of two series over time: ``order_coupling`` of ``window`` samples, every ``hop``.
+
+    Returns:
+        A ``WindowedCoupling``, with each window's end in ``ends``, rho_pi in ``rho``, and best ``lag``.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 13.
+    """
     pair = as_pair(x, y)
     dim, delay = checked_embedding(dim, delay)
     max_lag = positive_int(max_lag, "max_lag")

@@ -50,7 +50,7 @@ def count_matches(
 
 def coupling_indices(counts: Counts, most: int) -> Floats:
     """rho_pi (Groth's Eq. 6) of each row of ``counts``, none above ``most``; NaN for a row of zeros."""
-    # The long table of a whole recording is not worth holding on to.
+    # Only short tables of n log n are cached: that of a whole recording is used once.
     return _indices(counts, _n_log_n(most) if most < 2**16 else _n_log_n.__wrapped__(most))
 
 
@@ -144,7 +144,7 @@ def _indices(counts: Counts, n_log_n: Floats) -> Floats:
     rows, lags = counts.shape
     totals, rho = np.empty(rows), np.empty(rows)
     for row in range(rows):
-        # Two sums, because one would wait for each addition to finish.
+        # Two independent sums let the processor overlap the additions.
         total, even, odd = 0, 0.0, 0.0
         for k in range(lags // 2):
             n, m = counts[row, 2 * k], counts[row, 2 * k + 1]

@@ -19,7 +19,7 @@ _FEWEST_SAMPLES = 8
 def order_recurrence_matrix(
     x: ArrayLike, y: ArrayLike, *, dim: int = 3, delay: int = 1, max_lag: int | None = None
 ) -> NDArray[np.bool_]:
-    """Where the ordinal pattern of ``x`` is that of ``y``. More than ``MAX_ENTRIES`` entries are refused.
+    """Mark where two series show the same ordinal pattern. Over 400 million entries are refused.
 
     Args:
         x: One series.
@@ -29,6 +29,12 @@ def order_recurrence_matrix(
         max_lag: Without it, the (t, t') form of Eq. 2: a row for each pattern of ``x``, a column for each
             of ``y``. With it, the (t, tau) form of Eq. 3: row 0 is ``t = max_lag``, and the columns run
             from ``tau = -max_lag`` to ``max_lag``.
+
+    Returns:
+        Booleans, true where the patterns match: times by times, or with ``max_lag`` times by lags.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eqs. 2 and 3.
 
     >>> order_recurrence_matrix([0, 1, 0], [5, 4, 6, 7], dim=2).astype(int)
     array([[0, 1, 1],
@@ -58,13 +64,21 @@ def _check_size(rows: int, columns: int, cure: str) -> None:
 
 
 def dominant_period(x: ArrayLike, *, shortest: float = 2, longest: float | None = None) -> float:
-    """The period, in samples, of the highest peak of the spectrum of ``x``.
+    """Find the period of the highest peak of the spectrum of ``x``.
 
     Args:
         x: One series. Its linear trend is ignored.
         shortest: The shortest period looked at.
         longest: The longest; by default a quarter of ``x``. Give it for EEG, whose slowest waves are
             its strongest.
+
+    Returns:
+        The period in samples.
+
+    References:
+        The spectrum is that of ``scipy.signal.welch``. ``delay_from_period`` turns the period into a delay,
+            after Groth (2005), Visualization of coupling in time series by order recurrence plots, on the
+            choice of the delay.
 
     >>> round(dominant_period(np.sin(2 * np.pi * np.arange(1000) / 25)))
     25
@@ -92,6 +106,13 @@ def dominant_period(x: ArrayLike, *, shortest: float = 2, longest: float | None 
 
 def delay_from_period(period: float, *, dim: int = 3) -> int:
     """The delay that unfolds an oscillation best: ``period / dim``, but a quarter period at ``dim=2``.
+
+    Returns:
+        The delay in samples, 1 or more, for a ``period`` in samples.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, on the choice of the
+            delay for ``dim`` 2 and 3.
 
     >>> delay_from_period(256 / 12)
     7

@@ -47,6 +47,10 @@ def ordinal_patterns(x: ArrayLike, *, dim: int = 3, delay: int = 1) -> NDArray[n
     Returns:
         ``len(x) - (dim - 1) * delay`` patterns, for each channel. Rising is 0, and falling is the last.
 
+    References:
+        Bandt and Pompe (2002), Permutation entropy: a natural complexity measure for time series.
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 1 and Fig. 1.
+
     >>> ordinal_patterns([1, 2, 3, 2.5, 0], dim=3, delay=1)
     array([0, 1, 5])
     """
@@ -59,7 +63,18 @@ def ordinal_patterns(x: ArrayLike, *, dim: int = 3, delay: int = 1) -> NDArray[n
 
 
 def permutation_entropy(x: ArrayLike, *, dim: int = 3, delay: int = 1) -> float:
-    """The Shannon entropy of the ordinal patterns of one series, over ``log(dim!)``: 0 to 1.
+    """Measure how evenly one series uses the ordinal patterns.
+
+    Args:
+        x: One series.
+        dim: Values in an ordinal pattern, 2 to 7.
+        delay: Samples between them.
+
+    Returns:
+        The Shannon entropy of the patterns over ``log(dim!)``: from 0 (one pattern) to 1 (all equally often).
+
+    References:
+        Bandt and Pompe (2002), Permutation entropy: a natural complexity measure for time series.
 
     >>> round(permutation_entropy([4, 7, 9, 10, 6, 11, 3], dim=3), 3)
     0.589

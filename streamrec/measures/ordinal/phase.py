@@ -1,4 +1,4 @@
-"""Instantaneous phases, and the indices rho_H and rho_c that Groth (2005) holds rho_pi against."""
+"""Instantaneous phases, and the indices rho_H and rho_c that Groth (2005) compares with rho_pi."""
 
 from math import exp, floor, log, pi, sqrt
 from typing import Literal, get_args
@@ -21,7 +21,13 @@ FEWEST_SAMPLES = 8
 
 
 def ordinal_phase(x: ArrayLike, *, delay: int = 1) -> Floats:
-    """The phase of Eq. 7, -pi to pi, whose six sectors are the ordinal patterns of dimension 3.
+    """The phase of one series whose six sectors are the ordinal patterns of dimension 3.
+
+    Returns:
+        ``len(x) - 2 * delay`` phases in radians, from -pi to pi.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 7.
 
     >>> np.degrees(ordinal_phase([0, 1, 2, 1, 0])).round()
     array([ 90., 180., -90.])
@@ -34,7 +40,7 @@ def ordinal_phase(x: ArrayLike, *, delay: int = 1) -> Floats:
 def phase_coupling(
     x: ArrayLike, y: ArrayLike, *, method: Method = "hilbert", bins: int | None = None, smooth: int = 5
 ) -> float:
-    """rho_H (Eq. 9) or rho_c (Eq. 11): 1 less the normalised entropy of the phase differences.
+    """Measure how strongly two series lock in phase: 1 less the normalised entropy of the phase differences.
 
     Args:
         x: One series. For ``"hilbert"`` it should be narrow-band.
@@ -45,6 +51,10 @@ def phase_coupling(
 
     Returns:
         From 0 to 1; NaN where a series is constant, and so has no phase.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 9 (rho_H) and
+            Eq. 11 (rho_c).
 
     >>> t = 2 * np.pi * np.arange(1000) / 50
     >>> phase_coupling(np.sin(t), 3 * np.sin(t + 1)), round(phase_coupling(np.sin(t), np.sin(2 * t)), 1)
@@ -65,9 +75,15 @@ def windowed_phase_coupling(
     bins: int | None = None,
     smooth: int = 5,
 ) -> tuple[NDArray[np.int64], Floats]:
-    """The index just past each window, and its ``phase_coupling``.
+    """Follow phase locking over time: ``phase_coupling`` of ``window`` samples, every ``hop``.
 
     As in the paper the phases come from the whole series, so each value depends on later samples.
+
+    Returns:
+        Two arrays: the index just past each window, and its coupling from 0 to 1.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eqs. 9 and 11.
     """
     pair, window = as_pair(x, y), positive_int(window, "window")
     _check_length(window, "window")

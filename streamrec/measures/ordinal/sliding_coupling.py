@@ -41,7 +41,7 @@ class SlidingCoupling:
         self._behind, self._ahead = max(0, -lags[0]), max(0, lags[-1])
         self._needed = self._behind + self._window + self._ahead
         self._seen = 0
-        # A history of missing patterns matches nothing, so the first window needs no case of its own.
+        # A history of missing patterns matches nothing, so the first window needs no special code.
         self._history = RingBuffer(self._needed + self._window // 2, channels, np.int16)
         self._history.extend(np.full((self._history.capacity, channels), MISSING, np.int16))
         self.counts = self._count(0, 0)

@@ -11,8 +11,8 @@ wanted rank lies in the band, and if so its exact value is selected there. A hop
 states' pairs and a pass over the band. Where the rank leaves the band, a sample of pairs suggests new
 bounds. The sample decides how long that takes, and never the result.
 
-**The sieve.** Pairs are first measured in float32, 64 at a time. Only those that rounding or the band
-leaves in doubt are measured in float64.
+**Two precisions.** Pairs are first measured in float32, 64 at a time. Only those in the band, or within
+rounding error of it, are measured in float64.
 """
 
 from math import inf, sqrt
@@ -37,8 +37,8 @@ STATUS = np.dtype(
     + [(name, "i8") for name in ("inside", "tied", "size", "guesses", "valid")]
 )
 
-# How far a band reaches from the sample's quantile, in standard errors: as a rule, and ahead of a drift.
-_REACH, _LEAD = 3.0, 9.0
+# Standard errors from the sample's quantile to a band's bound: usually, and where the threshold drifts to.
+_MARGIN, _DRIFT_MARGIN = 3.0, 9.0
 _ALL = uint64(2**64 - 1)
 
 
@@ -49,9 +49,9 @@ class _Window(NamedTuple):
     offsets: NDArray[np.uint64]
     euclidean: bool
     strips: NDArray[np.uint64]
-    distances: NDArray[np.float64]  # Of the band...
-    pairs: NDArray[np.uint64]  # ...and its states, newer << 32 | older.
-    ties: NDArray[np.int64]  # Pairs exactly ``low`` apart, by older state. Counted, as they can be all.
+    distances: NDArray[np.float64]  # The distance of each pair in the band.
+    pairs: NDArray[np.uint64]  # The states of each, as newer << 32 | older.
+    ties: NDArray[np.int64]  # Pairs exactly ``low`` apart, by older state. Too many to list, at worst.
 
 
 @instruction
@@ -98,7 +98,7 @@ def _compare(typing: Any, coarse: Any, offsets: Any, euclidean: Any, i: Any, j: 
 
 
 @kernel
-def _coarsen(series: NDArray[np.float64], coarse: NDArray[np.float32]) -> float:
+def _to_float32(series: NDArray[np.float64], coarse: NDArray[np.float32]) -> float:
     """Fill ``coarse`` and give its scale, which is 0 where ``series`` is not finite."""
     least, most, finite = inf, -inf, True
     for t in range(len(series)):
@@ -111,7 +111,7 @@ def _coarsen(series: NDArray[np.float64], coarse: NDArray[np.float32]) -> float:
 
 
 @kernel
-def _measure(w: _Window, pairs: NDArray[np.uint64], distances: NDArray[np.float64]) -> None:
+def _exact_distances(w: _Window, pairs: NDArray[np.uint64], distances: NDArray[np.float64]) -> None:
     """The float64 distance of each pair: the one definition of distance."""
     series, offsets = w.series, w.offsets
     for p in range(len(pairs)):
@@ -134,7 +134,7 @@ def _measure(w: _Window, pairs: NDArray[np.uint64], distances: NDArray[np.float6
 
 
 @kernel
-def _sieve(w: _Window, status: Any, rows: int) -> None:
+def _enter_pairs(w: _Window, status: Any, rows: int) -> None:
     """Enter every pair of the ``rows`` newest states in the matrix, the band and the counts."""
     n, dim = len(w.ties), len(w.offsets)
     low, high, threshold = status.low, status.high, status.threshold
@@ -144,7 +144,7 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
     outer = high * w.scale * (1 + relative) + absolute
     if w.euclidean:
         inner, outer = inner * inner, outer * outer
-    doubts, pairs, distances = np.empty(64, uint64), np.empty(4098, uint64), np.empty(4096)
+    undecided, pairs, distances = np.empty(64, uint64), np.empty(4098, uint64), np.empty(4096)
     inside, size = status.inside, status.size
     for j in range(rows):
         w.ties[j] = 0
@@ -157,13 +157,13 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
                 near, maybe = _compare(w.coarse, w.offsets, w.euclidean, i, i + lag, inner, outer)
                 exists = _ALL >> uint64(max(i + lag + 64 - n, 0)) & ~uint64(lag == 0)
                 block[r] = near & exists
-                doubts[r] = maybe & ~near & exists
+                undecided[r] = maybe & ~near & exists
                 inside += popcount(near & exists)
             count = uint64(0)
             for r in range(len(block)):
-                word, base = doubts[r], uint64((first + r) * (2**32 + 1) + lag)
+                word, base = undecided[r], uint64((first + r) * (2**32 + 1) + lag)
                 end = count + uint64(popcount(word))
-                while True:  # Two at a time, there or not, so that the branch is predictable.
+                while True:  # Always two bits a round, even past the last: the branch is predictable.
                     for _ in range(2):
                         pairs[count] = base + lowest_bit(word)
                         word &= word - uint64(1)
@@ -171,7 +171,7 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
                     if not word:
                         break
                 count = end
-            _measure(w, pairs[:count], distances)
+            _exact_distances(w, pairs[:count], distances)
             for p in range(count):
                 distance, i, j = distances[p], pairs[p] >> uint64(32), pairs[p] & uint64(0xFFFFFFFF)
                 strip[i] |= uint64(distance <= threshold) << (j - i & uint64(63))
@@ -187,7 +187,7 @@ def _sieve(w: _Window, status: Any, rows: int) -> None:
 
 
 @kernel
-def _age(w: _Window, status: Any, shift: int) -> None:
+def _slide(w: _Window, status: Any, shift: int) -> None:
     """Make every state ``shift`` older, and forget the pairs of those that leave the window."""
     n, inside, threshold = len(w.ties), status.inside, status.threshold
     for lag in range(0, n, 64):
@@ -205,9 +205,10 @@ def _age(w: _Window, status: Any, shift: int) -> None:
     for p in range(status.size):
         pair, distance = w.pairs[p] + uint64(shift * (2**32 + 1)), w.distances[p]
         w.pairs[size], w.distances[size] = pair, distance
-        alive = pair & uint64(0xFFFFFFFF) < uint64(n)
-        size += uint64(alive)
-        inside += (distance <= threshold) & ~alive  # Its bit was taken off above, but it was not inside.
+        in_window = pair & uint64(0xFFFFFFFF) < uint64(n)
+        size += uint64(in_window)
+        # The bit count above took this pair off ``inside``, which never held the band's pairs.
+        inside += (distance <= threshold) & ~in_window
     status.inside, status.size = inside, size
 
 
@@ -271,7 +272,7 @@ def _guess_band(
         i = (random >> uint64(40)) * uint64(n) >> uint64(24)
         j = (random >> uint64(16) & uint64(0xFFFFFF)) * uint64(n - 1) >> uint64(24)
         pairs[p] = i << uint64(32) | j + uint64(j >= i)
-    _measure(w, pairs, sample)
+    _exact_distances(w, pairs, sample)
     for p in range(len(sample)):
         sample[uint64(size)] = sample[p]
         size += (floor <= sample[p]) & (sample[p] < ceiling)
@@ -302,9 +303,9 @@ def advance(
     A channel is left not ``valid`` where it is not usable or not finite.
     """
     n = ties.shape[1]
-    coarse = np.empty(windows.shape[1] + 64, np.float32)  # The sieve reads past the end, and masks that.
+    coarse = np.empty(windows.shape[1] + 64, np.float32)  # ``_compare`` reads 64 values at a time.
     for channel in range(len(windows)):
-        status, scale = statuses[channel], _coarsen(windows[channel], coarse)
+        status, scale = statuses[channel], _to_float32(windows[channel], coarse)
         rows = shift if status.valid and 3 * shift < n else n  # After a long hop, little is left to reuse.
         status.valid = usable[channel] and scale > 0
         w = _Window(
@@ -313,17 +314,17 @@ def advance(
         )  # fmt: skip
         # The threshold is in [floor, ceiling). Each new band that misses it narrows that.
         floor, ceiling, under_floor, under_ceiling = 0.0, inf, 0, n * (n - 1) // 2
-        reach = _REACH, _REACH
+        reach = _MARGIN, _MARGIN
         while status.valid:
             if rows < n:
-                _age(w, status, rows)
+                _slide(w, status, rows)
             else:
                 status.low = status.high = threshold
                 if rank:
                     share = (rank - under_floor) / (under_ceiling - under_floor)
                     _guess_band(w, status, floor, ceiling, share, reach)
                 status.threshold, status.inside, status.size, status.tied = status.low, 0, 0, 0
-            _sieve(w, status, rows)
+            _enter_pairs(w, status, rows)
             if not rank:
                 break
             place = rank - status.inside
@@ -332,9 +333,9 @@ def advance(
                 _move_threshold(w, status, found)
                 break
             if rows < n:  # The threshold drifted out of the band, and is likely to go on that way.
-                rows, reach = n, (_REACH, _LEAD) if place > 0 else (_LEAD, _REACH)
+                rows, reach = n, (_MARGIN, _DRIFT_MARGIN) if place > 0 else (_DRIFT_MARGIN, _MARGIN)
                 continue
-            reach, past_low = (_REACH, _REACH), np.nextafter(status.low, inf)
+            reach, past_low = (_MARGIN, _MARGIN), np.nextafter(status.low, inf)
             for cut, under in (
                 (status.low, status.inside - status.tied),
                 (past_low, status.inside),

@@ -83,7 +83,7 @@ def pairs_wanted(states: int, recurrence_rate: float) -> int:
 
 
 def _band_capacity(states: int) -> int:
-    """Somewhat more than the widest band is expected to hold: one that leads a drift, at a rate of 0.5."""
+    """Room for the pairs of the widest band, which has the drift margin at a recurrence rate of 0.5."""
     return int(7 * states ** (4 / 3)) + 256
 
 

@@ -41,7 +41,7 @@ def _diagonal_runs(strip: Words, mask: np.uint64, places: Counts, runs: Words) -
 
 
 @kernel
-def _straight_runs(strips: Words, c: int, places: Counts, rows: Words, columns: Words) -> None:
+def _vertical_runs(strips: Words, c: int, places: Counts, rows: Words, columns: Words) -> None:
     """Add to ``places`` A(2) and its last two A(k), along rows and columns from strip ``c`` outward.
 
     A step along a row is one diagonal farther out. A step up a column is that, and one row back.
@@ -130,7 +130,7 @@ def quantify(
             mask = _ALL << uint64(max(theiler - 64 * c, 0)) if theiler < 64 * (c + 1) else uint64(0)
             _diagonal_runs(strip, mask, diagonal, rows)
             longest = _longest(strip, mask, longest)
-            _straight_runs(strips, c, vertical, rows, columns)
+            _vertical_runs(strips, c, vertical, rows, columns)
             if theiler > max(64 * c, 1):
                 for i in range(len(strip)):
                     excluded += popcount(strip[i] & ~mask)

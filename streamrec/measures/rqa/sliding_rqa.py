@@ -19,6 +19,10 @@ class SlidingRQA:
         window: Samples in a window.
         hop: Samples from the start of one window to the start of the next.
 
+    References:
+        Marwan, Romano, Thiel and Kurths (2007), Recurrence plots for the analysis of complex systems.
+        docs/rqa.md has the conventions for the threshold, the Theiler window and the borders.
+
     >>> sliding = SlidingRQA(window=6, hop=2, threshold=0.5)
     >>> sliding.update([0, 1, 2, 0, 1])
     []
@@ -47,34 +51,38 @@ class SlidingRQA:
             lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
         )  # fmt: skip
         self._options.states(self._window, "window")
-        self._missing = self._window  # Samples until the next window is complete.
-        self._started: tuple[int, RingBuffer, Engine] | None = None
+        self._to_next_window = self._window
+        self._buffers: tuple[int, RingBuffer, Engine] | None = None
 
     def update(self, chunk: ArrayLike) -> list[RQAResult]:
-        """The results of the windows that ``chunk`` completes: one series, or samples by variables."""
+        """Take the next samples: one series, or samples by variables.
+
+        Returns:
+            An ``RQAResult`` for each window that ``chunk`` completes, oldest first.
+        """
         series = as_series(chunk, "chunk", multivariate=True, finite=False)
         if not len(series):
             return []
-        if self._started is None:
+        if self._buffers is None:
             warn_if_transposed(series, "chunk")
         samples = series if series.ndim == 2 else series[:, None]
-        ring, engine = self._memory_for(samples.shape[1])
+        ring, engine = self._buffers_for(samples.shape[1])
         results = []
-        while len(samples) >= self._missing:
-            ring.extend(samples[: self._missing])
-            samples, self._missing = samples[self._missing :], self._hop
+        while len(samples) >= self._to_next_window:
+            ring.extend(samples[: self._to_next_window])
+            samples, self._to_next_window = samples[self._to_next_window :], self._hop
             engine.advance(ring.last(), self._hop)
             results.append(result_of(engine))
         if len(samples):
             ring.extend(samples)
-            self._missing -= len(samples)
+            self._to_next_window -= len(samples)
         return results
 
-    def _memory_for(self, variables: int) -> tuple[RingBuffer, Engine]:
-        if self._started is None:
+    def _buffers_for(self, variables: int) -> tuple[RingBuffer, Engine]:
+        if self._buffers is None:
             engine = Engine(self._options, self._window, variables=variables)
-            self._started = variables, RingBuffer(self._window, variables), engine
-        expected, ring, engine = self._started
+            self._buffers = variables, RingBuffer(self._window, variables), engine
+        expected, ring, engine = self._buffers
         if variables != expected:
             raise InputError(
                 f"chunk has {variables} columns, but the first had {expected}. "

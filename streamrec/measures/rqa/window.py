@@ -72,7 +72,7 @@ def rqa(
     theiler: int = 1,
     norm: str = "euclidean",
 ) -> RQAResult:
-    """The recurrence measures of ``x``.
+    """Quantify the recurrences of ``x``: how often, and in lines how long, its states come back.
 
     Args:
         x: One series, or samples by variables. Finite, and at most 100,000 states long.
@@ -85,6 +85,14 @@ def rqa(
         vmin: The shortest vertical line that counts.
         theiler: Diagonal lines are counted where ``abs(i - j) >= theiler``.
         norm: ``"euclidean"`` or ``"maximum"``.
+
+    Returns:
+        An ``RQAResult``, with ``rr``, ``det``, ``l_mean``, ``l_max``, ``lam``, ``tt``, ``w_mean`` and
+        ``threshold``.
+
+    References:
+        Marwan, Romano, Thiel and Kurths (2007), Recurrence plots for the analysis of complex systems.
+        docs/rqa.md has the conventions for the threshold, the Theiler window and the borders.
 
     >>> result = rqa([0, 1, 2, 0, 1, 2, 0, 1], threshold=0.5)
     >>> result.det, result.l_max
@@ -106,7 +114,13 @@ def recurrence_matrix(
     threshold: float | None = None,
     norm: str = "euclidean",
 ) -> NDArray[np.bool_]:
-    """R(i, j), states by states, for at most 20,000 states. The arguments are those of ``rqa``.
+    """Mark which states of ``x`` recur, for at most 20,000 states. The arguments are those of ``rqa``.
+
+    Returns:
+        R(i, j): booleans, states by states, true where two states are at most the threshold apart.
+
+    References:
+        Eckmann, Kamphorst and Ruelle (1987), Recurrence plots of dynamical systems.
 
     >>> recurrence_matrix([0, 5, 1], threshold=1).astype(int)
     array([[1, 0, 1],
@@ -132,6 +146,14 @@ def line_histograms(
     norm: str = "euclidean",
 ) -> LineHistograms:
     """The line lengths of the recurrence matrix and their entropies. The arguments are those of ``rqa``.
+
+    Returns:
+        A ``LineHistograms``: the counts of ``diagonal``, ``vertical`` and ``white`` lines by length, and the
+        entropy of each.
+
+    References:
+        Marwan, Romano, Thiel and Kurths (2007), Recurrence plots for the analysis of complex systems.
+        docs/rqa.md has the conventions for the threshold, the Theiler window and the borders.
 
     >>> line_histograms([0, 1, 2, 0, 1, 2, 0, 1], threshold=0.5).diagonal
     array([0, 0, 2, 0, 0, 2, 0, 0, 0])

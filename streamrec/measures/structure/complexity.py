@@ -1,4 +1,4 @@
-"""How much it takes to spell a sequence of symbols."""
+"""Complexity measures of a sequence of symbols."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -125,7 +125,7 @@ def _entropy(tallies: Integers, logs: Floats) -> float:
 
 @kernel
 def _markov(tallies: Integers, logs: Floats) -> float:
-    """Eq. 5, over n + 2. Symbol 0 counts even where it is absent, and a symbol never left keeps itself."""
+    """Eq. 5, over n + 2. Symbol 0 counts even where absent. A symbol that is never left stays with p = 1."""
     departures = tallies[0, _DEPARTURES]
     trace = tallies[0, _STAYS] / departures if departures else 1.0
     recurring = 0

@@ -85,6 +85,13 @@ def recurrence_structure(
         dim: The delay embedding's dimension. By default from false nearest neighbours.
         delay: Its delay in samples. By default from the mutual information.
 
+    Returns:
+        A ``RecurrenceStructure``: a symbol for each state, the best threshold, and the symbols' complexity.
+
+    References:
+        Fedotenkova, beim Graben, Sleigh and Hutt (2016), Time-frequency representations as phase space
+            reconstruction in symbolic recurrence structure analysis, Eqs. 3 and 5.
+
     >>> t = np.arange(500) / 50
     >>> x = np.concatenate([np.sin(2 * np.pi * f * t) for f in (5, 15, 5, 15)])
     >>> found = recurrence_structure(x, fs=50, utility="markov")

@@ -18,7 +18,13 @@ _SLOWEST_HZ = 1.0
 
 
 def lorenz(duration_s: float = 70.0, *, fs: float = 50.0, seed: int = 0) -> Floats:
-    """Samples by (x, y, z), from a random point on the attractor. The sign of x tells the wing.
+    """Simulate the Lorenz system, from a random point on its attractor.
+
+    Returns:
+        Samples by (x, y, z). The sign of x tells the wing.
+
+    References:
+        Lorenz (1963), Deterministic nonperiodic flow.
 
     >>> lorenz(2).shape
     (100, 3)

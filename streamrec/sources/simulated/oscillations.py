@@ -68,7 +68,14 @@ def transient_oscillations(
     overlap: float = 0.0,
     seed: int = 0,
 ) -> Floats:
-    """One series of bursts of amplitude 1 at 1, 2.25 and 6.3 Hz in turn: six of them in 70 s.
+    """Simulate bursts of amplitude 1 at 1, 2.25 and 6.3 Hz in turn: six of them in 70 s.
+
+    Returns:
+        One series of ``duration_s * fs`` samples.
+
+    References:
+        Fedotenkova, beim Graben, Sleigh and Hutt (2016), Time-frequency representations as phase space
+            reconstruction in symbolic recurrence structure analysis, Fig. 1a.
 
     >>> transient_oscillations().shape
     (3500,)

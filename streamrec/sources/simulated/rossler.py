@@ -29,7 +29,7 @@ _SPREAD = 8.0
 def coupled_rossler(
     samples: int, *, coupling: float, detuning: float = 0.015, regime: Regime = "coherent", seed: int = 0
 ) -> Floats:
-    """``x, y, z`` of two Rössler systems on their attractor, each samples by 2, in time steps of 0.05.
+    """Simulate two coupled Rössler systems on their attractor, in time steps of 0.05.
 
     Args:
         samples: How many steps.
@@ -37,6 +37,12 @@ def coupled_rossler(
         detuning: The angular frequencies are ``1 + detuning`` and ``1 - detuning``; up to 0.1 either way.
         regime: ``"coherent"`` (a = 0.15, b = 0.2, c = 10) or ``"funnel"`` (0.29, 0.1, 8.5).
         seed: Chooses the starting point.
+
+    Returns:
+        ``x, y, z``, each samples by the two systems.
+
+    References:
+        Groth (2005), Visualization of coupling in time series by order recurrence plots, Eq. 12.
 
     >>> x, y, z = coupled_rossler(2000, coupling=0.05)
     >>> x.shape
