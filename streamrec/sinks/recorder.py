@@ -27,8 +27,7 @@ _TURN_S = 0.1
 _MAX_QUEUED_BYTES = 16 << 20
 _MAX_PARTS = 4096
 _CLOSE_S = 10.0
-# For a stream that has fallen silent: when its alerts are written, its file is ended, and it is forgotten.
-_ALERTS_AFTER_S = 2.0
+# For a stream that has fallen silent: when its file is ended, and when it is forgotten.
 _END_AFTER_S = 30.0
 _FORGET_AFTER_S = 3600.0
 _PROBE_EVERY_S = 5.0
@@ -47,15 +46,23 @@ class _Stream:
 class Recorder(Sink):
     """Keeps the signal in ``folder``: all of it, or with ``events_only`` that around seizure alerts.
 
-    A thread of its own does all the work on the disk.
+    A thread of its own does all the work on the disk. A file holds up to ``file_s`` of signal. The alerts
+    of a silent stream are written after ``alerts_after_s``.
     """
 
     wants_signal = True
 
-    def __init__(self, folder: str | os.PathLike[str], *, events_only: bool = False) -> None:
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        events_only: bool = False,
+        file_s: float = 3600.0,
+        alerts_after_s: float = 2.0,
+    ) -> None:
         super().__init__(str(folder))
         self._folder = Path(folder).absolute()
-        self._events_only = events_only
+        self._events_only, self._file_s, self._alerts_after_s = events_only, file_s, alerts_after_s
         self._queue: deque[Alert | tuple[StreamInfo, Block]] = deque()
         # Each count is written by one thread only.
         self._bytes_in = self._bytes_out = 0
@@ -133,7 +140,7 @@ class Recorder(Sink):
 
     def _stream(self, name: str) -> _Stream:
         if name not in self._streams:
-            track = Track(self._folder, self._note_part)
+            track = Track(self._folder, self._note_part, self._file_s)
             self._streams[name] = _Stream(
                 track, EventGate(track) if self._events_only else track, time.monotonic()
             )
@@ -151,7 +158,7 @@ class Recorder(Sink):
             silent_s = 0.0 if self._queue else now - stream.heard
             if closing or silent_s > _END_AFTER_S:
                 stream.track.end_file()
-            elif silent_s > _ALERTS_AFTER_S:
+            elif silent_s > self._alerts_after_s:
                 stream.track.write_alerts()
             if silent_s > _FORGET_AFTER_S:
                 del self._streams[name]
@@ -168,7 +175,7 @@ class Recorder(Sink):
             return
         self._fault = None
         for stream in self._streams.values():
-            if self._events_only or now - stream.heard > _ALERTS_AFTER_S:
+            if self._events_only or now - stream.heard > self._alerts_after_s:
                 stream.track.error = None
 
     def _probe(self) -> None:

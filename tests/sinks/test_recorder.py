@@ -12,8 +12,6 @@ import numpy as np
 import pytest
 
 from streamrec.errors import InputError
-from streamrec.sinks import recorder as recorder_module
-from streamrec.sinks.recorded import track
 from streamrec.sinks.recorded.bdf_file import BdfFile
 from streamrec.sinks.recorder import Recorder
 from streamrec.sources.files import open_recording
@@ -68,10 +66,9 @@ async def test_three_readers_find_the_signal_its_time_and_its_alerts(tmp_path):
     assert (bdf.labels, bdf.is_continuous) == (("C3", "C4"), True)
 
 
-async def test_files_rotate_without_losing_a_sample_or_misplacing_a_late_alert(tmp_path, monkeypatch):
-    monkeypatch.setattr(track, "FILE_S", 10.0)
+async def test_files_rotate_without_losing_a_sample_or_misplacing_a_late_alert(tmp_path):
     samples = noise(2500)
-    parts = await record(tmp_path, signals(samples, index=700), start(16.5), start(17.0))
+    parts = await record(tmp_path, signals(samples, index=700), start(16.5), start(17.0), file_s=10)
     assert [(part.t, part.duration_s) for part in parts] == [(7, 10), (17, 10), (27, 5)]
     assert sorted(tmp_path.iterdir()) == [part.path for part in parts]
     np.testing.assert_allclose(read_back(parts)[1], samples, atol=STEP_UV)
@@ -222,9 +219,8 @@ async def test_events_only_writes_nothing_without_an_event(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-async def test_an_alert_in_an_outage_is_written_without_waiting_for_signal(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder_module, "_ALERTS_AFTER_S", 0.05)
-    recorder = Recorder(tmp_path)
+async def test_an_alert_in_an_outage_is_written_without_waiting_for_signal(tmp_path):
+    recorder = Recorder(tmp_path, alerts_after_s=0.05)
     await recorder.open()
     await give(recorder, signals(noise(200)), start(5.0, "signal_lost"))
     await until(lambda: recorder.parts() and texts(recorder.parts()[0]))

@@ -78,6 +78,9 @@ async def test_a_refused_alert_blocks_no_other_and_is_offered_again(code, simula
     with receiver(lambda t: code if t in refused else 204) as server:
         async with opened(open_sink(f"{server.url}/hook", monitor="m")) as sink:
             await send(sink, 1, 2, 3)
+            if code == 500:  # For five minutes it counts as an outage.
+                await asyncio.sleep(299)
+                assert server.taken == [1]
             await until(lambda: server.taken == [1, 3])
             assert f"1 alerts were refused with {code}" in sink.problem
             refused.clear()

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamrec.config import validate
 from streamrec.detection.features import MeasureLike, as_class, feature_class
-from streamrec.detection.features.trial import Trial, declares_gain
+from streamrec.detection.features.trial import MeasureTrial, declares_gain
 from streamrec.errors import InputError, PluginError, suggest
 from streamrec.measures.checks import positive_int, positive_number
 from streamrec.reading import Floats
@@ -58,7 +58,7 @@ def check_measure(
     name = measure if isinstance(measure, str) else cls.__name__
     table = validate(cls.settings_type, {"kind": name, **settings}, name)
     fs, hop_s = positive_number(fs, "fs"), positive_number(hop_s, "hop_s")
-    trial = Trial(cls, table, fs, positive_int(channels, "channels"), hop_s)
+    trial = MeasureTrial(cls, table, fs, positive_int(channels, "channels"), hop_s)
     doing = "a plain signal"
     try:
         signal = trial.signal(windows=2)
@@ -88,7 +88,7 @@ def _same(first: Floats, second: Floats) -> bool:
     return bool(np.allclose(first, second, rtol=1e-6, atol=rounding, equal_nan=True))
 
 
-def _values(trial: Trial, plain: Floats) -> str:
+def _values(trial: MeasureTrial, plain: Floats) -> str:
     absent = trial.build().absent
     for row, output in enumerate(trial.settings.outputs()):
         if output not in absent and not np.isfinite(plain[:, row]).any():
@@ -96,7 +96,7 @@ def _values(trial: Trial, plain: Floats) -> str:
     return ""
 
 
-def _isolation(trial: Trial, signal: Floats, plain: Floats) -> str:
+def _isolation(trial: MeasureTrial, signal: Floats, plain: Floats) -> str:
     first, second = trial.build(), trial.build()
     beside = []
     for samples in signal:
@@ -117,7 +117,7 @@ def _isolation(trial: Trial, signal: Floats, plain: Floats) -> str:
     return "" if _same(np.array(values), plain) else "Input: it keeps the array that it is given. Copy it."
 
 
-def _chunking(trial: Trial, signal: Floats, plain: Floats) -> str:
+def _chunking(trial: MeasureTrial, signal: Floats, plain: Floats) -> str:
     length = signal.shape[1]
     cuts = sorted({round(length * share) for share in (0.23, 0.51, 0.74)} - {0, length})
     parts = len(cuts) + 1
@@ -131,7 +131,7 @@ def _chunking(trial: Trial, signal: Floats, plain: Floats) -> str:
     )
 
 
-def _lost_samples(trial: Trial, signal: Floats, plain: Floats) -> str:
+def _lost_samples(trial: MeasureTrial, signal: Floats, plain: Floats) -> str:
     """The detector puts finite numbers in place of NaN, and calls the channel unusable while they last."""
     start = trial.window_steps + 1
     usable_again = start + _FAULT_STEPS + ceil((trial.settings.window_s + 1) / trial.hop_s)
@@ -159,7 +159,7 @@ def _lost_samples(trial: Trial, signal: Floats, plain: Floats) -> str:
     return ""
 
 
-def _declared_gain(trial: Trial, exponents: dict[str, float | None]) -> str:
+def _declared_gain(trial: MeasureTrial, exponents: dict[str, float | None]) -> str:
     for output, found in exponents.items() if declares_gain(trial.settings) else ():
         declared = trial.settings.gain_exponent(output)
         if abs(declared - (found or 0.0)) > 0.01:
@@ -168,7 +168,7 @@ def _declared_gain(trial: Trial, exponents: dict[str, float | None]) -> str:
     return ""
 
 
-def _memory(trial: Trial, signal: Floats) -> str:
+def _memory(trial: MeasureTrial, signal: Floats) -> str:
     measure, steps = trial.build(), cycle(signal)
     for samples in islice(steps, len(signal)):
         trial.step(measure, samples.copy())

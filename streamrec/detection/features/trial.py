@@ -24,7 +24,7 @@ _STEPS_PAST_WINDOW = 8
 
 
 @dataclass(frozen=True)
-class Trial:
+class MeasureTrial:
     """One measure with its settings, on a stream of ``channels`` at ``fs``, in steps of ``hop_s``."""
 
     measure: type[Feature[Any]]
@@ -102,7 +102,7 @@ def _probe(measure: type[Feature[Any]], settings_json: str) -> dict[str, float |
     settings = measure.settings_type.model_validate_json(settings_json)
     for fs in (settings.rate_hz,) if settings.rate_hz else _RATES_HZ:
         try:
-            return Trial(measure, settings, fs).gain_exponents()
+            return MeasureTrial(measure, settings, fs).gain_exponents()
         except KeyboardInterrupt:
             raise
         except BaseException:

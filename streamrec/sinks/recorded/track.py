@@ -18,7 +18,6 @@ from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
 
-FILE_S = 3600.0
 FILE_BYTES = 1 << 30
 _MAX_WAITING_ALERTS = 1000
 # A signal that swings wildly in size could ask for a finer file every other second.
@@ -43,9 +42,9 @@ class Track:
         error: Why the last write failed; None where it did not.
     """
 
-    def __init__(self, folder: Path, on_written: Callable[[Part], None]) -> None:
+    def __init__(self, folder: Path, on_written: Callable[[Part], None], file_s: float) -> None:
         self.error: OSError | None = None
-        self._folder = folder
+        self._folder, self._file_s = folder, file_s
         self._on_written = on_written
         self._cutter: RecordCutter | None = None
         self._open: BdfFile | None = None
@@ -155,7 +154,7 @@ class Track:
         if self._refinements >= 1 and would_blur(record.values, file.limits, record.info.unit):
             self._refinements -= 1
             return True
-        full = file.end - file.index >= FILE_S * file.info.fs or file.size >= FILE_BYTES
+        full = file.end - file.index >= self._file_s * file.info.fs or file.size >= FILE_BYTES
         return full or would_clip(record.values, file.limits)
 
 
