@@ -24,6 +24,10 @@ _POWERS_OF_TEN = {"-3": "mV", "-6": "uV", "-9": "nV"}
 _ONLY_A_NUMBER = re.compile(r"(?i)(ch|chan|channel)?[ _-]?\d+")
 
 
+class WherePresent(tuple[str, ...]):
+    """Labels to choose, of which a source may lack all but one."""
+
+
 @dataclass(frozen=True)
 class Overrides:
     """What the user says of a file or a stream, in place of what it says itself.
@@ -83,6 +87,7 @@ class Selection:
         fs: The rate to go by: ``own_fs`` unless the user gave another.
         scales: What each chosen channel is multiplied by.
         notes: What the user should be told.
+        mixed_rates: Whether some of the chosen channels are resampled to ``own_fs``.
     """
 
     positions: list[int]
@@ -93,6 +98,7 @@ class Selection:
     unit: str | None
     skipped: tuple[Skipped, ...]
     notes: tuple[str, ...]
+    mixed_rates: bool = False
 
     def pick(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         """The chosen ones of all the source's channels, converted."""
@@ -173,7 +179,7 @@ def select(channels: Sequence[Channel], overrides: Overrides, *, source: str = "
         )
     scales = tuple(c.scale * (factor or 1.0) for c, factor in zip(chosen.values(), factors, strict=True))
     unit = None if unknown else "uV"
-    return Selection(positions, tuple(chosen), own_fs, fs, scales, unit, skipped, tuple(notes))
+    return Selection(positions, tuple(chosen), own_fs, fs, scales, unit, skipped, tuple(notes), bool(others))
 
 
 def with_known_types(name: str, channels: list[Channel]) -> list[Channel]:
@@ -230,7 +236,9 @@ def _choose(
     if wanted is None:
         positions = [position for position, reason in enumerate(reasons) if not reason]
     else:
-        positions = list(dict.fromkeys(_position(label, labels) for label in wanted))
+        if isinstance(wanted, WherePresent):
+            wanted = [label for label in wanted if find_channel(label, labels) is not None] or wanted
+        positions = list(dict.fromkeys(position_of(label, labels) for label in wanted))
         if not positions:
             raise InputError("The list of channels is empty. Name at least one, or leave --channels out.")
     chosen = set(positions)
@@ -249,7 +257,15 @@ def _choose(
     return positions, skipped
 
 
-def _position(wanted: str, labels: Sequence[str]) -> int:
+def position_of(wanted: str, labels: Sequence[str]) -> int:
+    """Where the channel ``wanted``, in any spelling, is among ``labels``."""
+    if (position := find_channel(wanted, labels)) is None:
+        raise InputError(f"There is no channel {wanted!r}. {suggest(wanted, labels)}")
+    return position
+
+
+def find_channel(wanted: str, labels: Sequence[str]) -> int | None:
+    """As :func:`position_of`, but None where there is no such channel."""
     for key in (str.strip, str.casefold, canonical):
         matches = [position for position, label in enumerate(labels) if key(label) == key(wanted)]
         if len(matches) == 1:
@@ -257,7 +273,7 @@ def _position(wanted: str, labels: Sequence[str]) -> int:
         if matches:
             names = " or ".join(repr(labels[position]) for position in matches)
             raise InputError(f"The channel {wanted!r} could be {names}. Spell out the one you mean.")
-    raise InputError(f"There is no channel {wanted!r}. {suggest(wanted, labels)}")
+    return None
 
 
 def distinct_labels(labels: Sequence[str]) -> tuple[str, ...]:

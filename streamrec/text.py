@@ -5,6 +5,8 @@ import hashlib
 import os
 import re
 import unicodedata
+from collections.abc import Container
+from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 
@@ -82,6 +84,20 @@ def file_name(text: str) -> str:
     if safe == text and safe:
         return safe
     return f"{safe or 'stream'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """``name``, numbered where it is taken.
+
+    >>> free_name("bed", {"bed", "bed-2"})
+    'bed-3'
+    """
+    return next(new for n in count(1) if (new := name if n == 1 else f"{name}-{n}") not in taken)
+
+
+def absolute(source: str) -> str:
+    """A source's path or address in a spelling that does not depend on the working folder."""
+    return source if "://" in source else str(user_path(source).absolute())
 
 
 def topic_level(text: str) -> str:

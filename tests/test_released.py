@@ -20,7 +20,9 @@ from typer.main import get_command
 from streamrec import Alert, Detector, open_recording
 from streamrec.cli import app
 from streamrec.detection.settings import load_config
+from streamrec.detection.subjects import SubjectList
 from streamrec.offline.labels.lookup import place_events
+from streamrec.offline.subject_recordings import SubjectRecording
 from tests.evaluation.archive import run
 from tests.live import command, until
 
@@ -103,7 +105,9 @@ def test_the_recording_that_was_cut_off_reads_as_an_independent_reader_has_it():
 
 def test_results_are_read_as_labels_and_analyze_knows_them_as_its_own():
     assert place_events(
-        Path("results/demo_events.tsv"), open_recording("sim://demo"), alone=True
+        Path("results/demo_events.tsv"),
+        SubjectRecording(open_recording("sim://demo"), SubjectList().whole),
+        alone=True,
     ).seizures == [(173, 225)]
     run("analyze", "sim://demo", "--channels", "F7,T7", "--out", "results")
     # Files that it did not know would have been kept, with the new ones beside them.

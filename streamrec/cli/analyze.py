@@ -1,17 +1,20 @@
 """``streamrec analyze``."""
 
 import logging
+from bisect import bisect_left
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamrec.cli.batch_options import JobsOption, SchedulerOption
 from streamrec.cli.options import (
     ChannelsOption,
     ConfigOption,
     FsOption,
+    JobsOption,
     LabelsOption,
+    PerChannelOption,
+    SchedulerOption,
     SensitivityOption,
     UnitOption,
     channel_list,
@@ -36,6 +39,7 @@ def analyze(
     config: ConfigOption = "scalp",
     sensitivity: SensitivityOption = None,
     channels: ChannelsOption = None,
+    per_channel: PerChannelOption = False,
     labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
@@ -45,37 +49,48 @@ def analyze(
     """Look for seizures in recordings.
 
     Writes STEM_alerts.jsonl and STEM_events.tsv for each, and on request STEM_features.csv and
-    STEM_report.html. A second run skips the recordings that are finished.
+    STEM_report.html. With several subjects, all but the alerts are STEM_SUBJECT_*.
+    A second run skips the recordings that are finished.
     """
-    from streamrec.detection.settings import load_config
-    from streamrec.offline.analysis import Analysis, Render
+    from streamrec.channels import Overrides
+    from streamrec.detection.subjects import SubjectList
+    from streamrec.offline.analysis import Analysis
     from streamrec.offline.batch import log_remarks, refuse_failures, run_batch
-    from streamrec.offline.inputs import Reader, find_inputs
-    from streamrec.offline.naming import output_bases
-    from streamrec.offline.stamp import FOLDER
+    from streamrec.offline.inputs import find_inputs
+    from streamrec.offline.stamp import FOLDER, output_bases
+    from streamrec.offline.subject_recordings import plan_for
     from streamrec.runtime.atomic_files import check_writable
 
-    render: Render | None = None
+    render = None
     if report:
+        from streamrec.report.index import render_index
         from streamrec.report.page import render_report
 
-        render = render_report
+        render = (render_report, render_index)
 
-    table = load_config(config, sensitivity=sensitivity).to_table()
-    items, reader = find_inputs(files), Reader(channel_list(channels), fs, unit, label_list(labels))
+    wanted = SubjectList(
+        config, sensitivity=sensitivity, channels=channel_list(channels), per_channel=per_channel
+    )
+    items, common = find_inputs(files), Overrides(None, fs, unit, label_list(labels))
     folder = user_path(out).absolute()
     check_writable(folder / FOLDER / "stamp")
-    tasks = [
-        Analysis(item, base, table, reader, features, render)
-        for item, base in zip(items, output_bases(items, folder), strict=True)
-    ]
+    bases = output_bases(items, folder)
+    names = sorted(base.name for base in bases)
+    tasks = []
+    for item, base in zip(items, bases, strict=True):
+        # In sorted order, the names that begin with STEM_ lie before STEM`.
+        taken = names[bisect_left(names, f"{base.name}_") : bisect_left(names, f"{base.name}`")]
+        tasks.append(Analysis(item, base, plan_for(item, wanted, common), features, render, tuple(taken)))
 
     def tell(task: "Task[Analysed]", result: "Analysed") -> None:
         log_remarks(task, result)
-        counts = {"ictal": 0, "preictal": 0} | result.counts
-        found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        place = f"{out / result.base.relative_to(folder)}_*" + " (already done)" * result.skipped
-        print(printable(f"{task.item.name}: {found} -> {place}"), flush=True)
+        for each in result.subjects:
+            counts = {"ictal": 0, "preictal": 0} | each.counts
+            found = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+            name = f"{task.item.name}, {each.subject}" if result.subjects[1:] else task.item.name
+            place = out / result.base.relative_to(folder).with_name(each.stem)
+            done = " (already done)" if result.skipped else ""
+            print(printable(f"{name}: {found} -> {place}_*{done}"), flush=True)
 
     try:
         outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=tell)

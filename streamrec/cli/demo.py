@@ -14,7 +14,7 @@ from streamrec.cli.monitor import WEB_ADDRESS
 from streamrec.errors import InputError, require
 
 if TYPE_CHECKING:
-    from streamrec.monitor.ward import Bed
+    from streamrec.monitor.ward import WatchedSource
     from streamrec.sinks.sink import Sink
     from streamrec.web.dashboard import Dashboard
 
@@ -38,9 +38,9 @@ def demo(
     began = time.monotonic()
     with process.unattended():
         from streamrec.detection.settings import load_config
+        from streamrec.detection.subjects import Subject
         from streamrec.monitor.compiling import prepare_kernels
-        from streamrec.monitor.encore import Encore
-        from streamrec.monitor.ward import Bed
+        from streamrec.monitor.ward import WatchedSource
         from streamrec.sources.playback import Playback
         from streamrec.sources.simulated import open_scenario
 
@@ -52,16 +52,18 @@ def demo(
             onset_s = next(note.onset for note in recording.annotations if note.text == "seizure")
             left_s = max(5.0, _SEIZURE_WITHIN_S - (time.monotonic() - began))
             speed = max(_WATCHABLE_SPEED if watched else _BRISK_SPEED, round(onset_s / left_s))
-        bed = Bed((Encore if watched else Playback)(recording, speed=speed), config)
+        patient = WatchedSource(
+            Playback(recording, speed=speed, repeat=watched), [Subject(config.to_table())]
+        )
         if not web:
-            return _play(bed, speed, None)
+            return _play(patient, speed, None)
         from streamrec.web.dashboard import Dashboard
 
         with TemporaryDirectory(prefix="streamrec-demo-") as state:
             try:
-                return _play(bed, speed, Dashboard(WEB_ADDRESS, state=Path(state)))
+                return _play(patient, speed, Dashboard(WEB_ADDRESS, state=Path(state)))
             except InputError:
-                return _play(bed, speed, Dashboard(_ANY_PORT, state=Path(state)))
+                return _play(patient, speed, Dashboard(_ANY_PORT, state=Path(state)))
 
 
 def _can_serve() -> bool:
@@ -73,7 +75,7 @@ def _can_serve() -> bool:
     return True
 
 
-def _play(bed: "Bed", speed: float, dashboard: "Dashboard | None") -> None:
+def _play(patient: "WatchedSource", speed: float, dashboard: "Dashboard | None") -> None:
     from streamrec.monitor import process
     from streamrec.monitor.journal import Journal
     from streamrec.monitor.supervisor import Monitor
@@ -87,4 +89,4 @@ def _play(bed: "Bed", speed: float, dashboard: "Dashboard | None") -> None:
 
     sinks: list[Sink] = [dashboard] if dashboard else []
     with closing(Journal(None)) as journal:
-        process.run(Monitor("demo", [bed], [*sinks, Console()], journal), ready)
+        process.run(Monitor("demo", [patient], [*sinks, Console()], journal), ready)

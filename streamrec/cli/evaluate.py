@@ -8,13 +8,15 @@ from typing import Annotated
 
 import typer
 
-from streamrec.cli.batch_options import JobsOption, SchedulerOption
 from streamrec.cli.options import (
     ChannelsOption,
     ConfigOption,
     FsOption,
+    JobsOption,
     JsonOption,
     LabelsOption,
+    PerChannelOption,
+    SchedulerOption,
     SensitivityOption,
     UnitOption,
     channel_list,
@@ -53,6 +55,7 @@ def evaluate(
         typer.Option(metavar="DIR", help="Keep the detections here, so that a rerun skips finished files."),
     ] = None,
     channels: ChannelsOption = None,
+    per_channel: PerChannelOption = False,
     labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
@@ -62,8 +65,10 @@ def evaluate(
     """Score the detector against labelled seizures.
 
     Labels are read from a STEM_events.tsv beside each recording, a CHB-MIT summary, or EDF+ annotations.
+    Several subjects in one file go by that file's channels column, or each has a STEM_SUBJECT_events.tsv.
     """
-    from streamrec.detection.settings import load_config
+    from streamrec.channels import Overrides
+    from streamrec.detection.subjects import SubjectList
     from streamrec.evaluation.prediction import LEAD_S
     from streamrec.evaluation.results import results
     from streamrec.evaluation.results_text import results_text
@@ -71,28 +76,37 @@ def evaluate(
     from streamrec.evaluation.sweep import Sweep, ladder
     from streamrec.figures.curve import check_figure, draw_curve
     from streamrec.offline.batch import log_remarks, refuse_failures, run_batch
-    from streamrec.offline.inputs import Reader, find_inputs
+    from streamrec.offline.inputs import find_inputs
+    from streamrec.offline.subject_recordings import plan_for
     from streamrec.runtime.atomic_files import check_writable
 
     if not LEAD_S < horizon < math.inf:
         raise InputError(f"--horizon is a number of seconds above {LEAD_S:g}, not {horizon:g}.")
     timescoring()
-    loaded = load_config(config, sensitivity=sensitivity)
-    items, reader = find_inputs(folders), Reader(channel_list(channels), fs, unit, label_list(labels))
+    wanted = SubjectList(
+        config, sensitivity=sensitivity, channels=channel_list(channels), per_channel=per_channel
+    )
+    loaded, items, common = wanted.config, find_inputs(folders), Overrides(None, fs, unit, label_list(labels))
     if curve:
         check_figure(curve)
     if cache:
         cache = user_path(cache).absolute()
         check_writable(cache / "detections")
     tried = ladder(loaded.sensitivity, octaves=1.5 if curve else 0, steps=4)
-    table = loaded.to_table()
     tasks = [
-        Sweep(item, table, reader, tried, assume_seizure_free=assume_seizure_free, cache=cache)
+        Sweep(
+            item,
+            plan_for(item, wanted, common),
+            tried,
+            loaded.sensitivity,
+            assume_seizure_free=assume_seizure_free,
+            cache=cache,
+        )
         for item in items
     ]
     outcomes = run_batch(tasks, jobs=jobs, scheduler=scheduler, on_result=log_remarks)
 
-    found = results(items, outcomes, loaded, horizon_s=horizon, after_onset=after_onset)
+    found = results(tasks, outcomes, loaded, horizon_s=horizon, after_onset=after_onset)
     if found is None:
         refuse_failures(tasks, outcomes, "Nothing is left to score.")
         raise InputError(f"None of the recordings has labels. {_LABEL_THEM}")

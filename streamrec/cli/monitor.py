@@ -12,12 +12,14 @@ from streamrec.cli.options import (
     ConfigOption,
     FsOption,
     LabelsOption,
+    PerChannelOption,
     SensitivityOption,
     UnitOption,
     channel_list,
     label_list,
 )
 from streamrec.errors import InputError
+from streamrec.text import absolute
 
 if TYPE_CHECKING:
     from streamrec.sinks.sink import Sink
@@ -47,6 +49,7 @@ def monitor(
     ] = None,
     sensitivity: SensitivityOption = None,
     channels: ChannelsOption = None,
+    per_channel: PerChannelOption = False,
     labels: LabelsOption = None,
     fs: FsOption = None,
     unit: UnitOption = None,
@@ -80,41 +83,42 @@ def monitor(
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim
         from streamrec.monitor.supervisor import Monitor
-        from streamrec.monitor.ward import absolute, open_ward
+        from streamrec.monitor.ward import open_ward
 
         sources = sources or []
-        wanted = channel_list(channels)
-        beds = open_ward(
+        watched = open_ward(
             sources,
             config,
             sensitivity=sensitivity,
-            channels=wanted,
+            channels=channel_list(channels),
             labels=label_list(labels),
             fs=fs,
             unit=unit,
             speed=speed,
+            per_channel=per_channel,
         )
         # A ward keeps its name, and so its state, when a stream is added to its config.
+        entries = {subject.entry for each in watched for subject in each.subjects}
         name, journal = claim(
-            name, map(absolute, sources if len(beds) == len(sources) else [*sources, config])
+            name, map(absolute, sources if len(entries) == len(sources) else [*sources, config])
         )
         with closing(journal):
             address = web_address or (WEB_ADDRESS if web else None)
             sinks, dashboard = _sinks(alerts or [], name, record, record_events, address)
-            prepare_kernels(bed.config for bed in beds)
+            prepare_kernels(subject.config() for each in watched for subject in each.subjects)
 
             def ready() -> None:
                 if dashboard:
                     log.info("Dashboard: %s", dashboard.url)
-                names = [bed.source.name for bed in beds]
-                watched = ", ".join(names) if len(names) <= 4 else f"{len(names)} sources"
+                names = list(dict.fromkeys(each.source.name for each in watched))
+                listed = ", ".join(names) if len(names) <= 4 else f"{len(names)} sources"
                 log.info(
                     "Monitor %s is ready and watches %s. Research software, not a medical device.",
                     name,
-                    watched,
+                    listed,
                 )
 
-            running = Monitor(name, beds, sinks, journal)
+            running = Monitor(name, watched, sinks, journal)
             process.run(running, ready)
     if running.failures:
         raise InputError(" ".join(running.failures))

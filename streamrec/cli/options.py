@@ -27,6 +27,16 @@ FsOption = Annotated[
 UnitOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The unit (nV, uV, mV or V), in place of the source's own.")
 ]
+PerChannelOption = Annotated[
+    bool, typer.Option("--per-channel", help="Each channel is a subject of its own, named by its label.")
+]
+JobsOption = Annotated[
+    int, typer.Option("--jobs", "-j", min=1, metavar="N", help="How many recordings to work on at once.")
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Work on the Dask cluster of this scheduler, as tcp://HOST:PORT."),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -42,6 +42,7 @@ class Detector:
     Attributes:
         readings: The readings that the last ``update`` completed.
         has_watched: Whether there was a step at which a rule could be judged.
+        watched_s: The time of all such steps.
 
     References:
         docs/detector.md describes the rules and what they score. The measures' sources are in the help of
@@ -82,6 +83,7 @@ class Detector:
         if start_time is not None:
             self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
         self.has_watched = False
+        self.watched_s = 0.0
         self._faults: tuple[str, ...] = ()
         self.readings: tuple[Reading, ...] = ()
 
@@ -158,6 +160,7 @@ class Detector:
             alerts += self._bad.update(reading) + self._decider.update(reading)
             annotated.append(self._decider.annotate(reading))
             self.has_watched |= self._decider.watching
+            self.watched_s += self._config.hop_s if self._decider.watching else 0.0
             self._faults = reading.faults
             alerts += self._failed.update(reading)
         self.readings = tuple(annotated)

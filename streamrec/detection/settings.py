@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     NonNegativeFloat,
@@ -16,6 +18,7 @@ from pydantic import (
 )
 
 from streamrec import bundled
+from streamrec.channels import Overrides
 from streamrec.config import Settings, read_toml, validate
 from streamrec.detection.features import settings_of
 from streamrec.detection.features.base import Band, FeatureSettings
@@ -73,16 +76,67 @@ class BaselineSettings(Settings):
         return self
 
 
-class StreamSettings(Settings):
+class _WatchedSettings(Settings):
+    """The keys that a stream and a subject share."""
+
+    channels: tuple[str, ...] | None = None
+    config: str | None = None
+    preset: str | None = None
+    sensitivity: float | None = Field(default=None, ge=0.01, le=100)
+    group: str | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _one_config(self) -> Self:
+        if self.config and self.preset:
+            raise ValueError("give one of 'preset' and 'config'. A config can name its preset in 'extends'")
+        if self.preset is not None and self.preset not in (presets := bundled.presets()):
+            raise ValueError(f"there is no preset {self.preset!r}. {suggest(self.preset, presets)}")
+        return self
+
+    @property
+    def config_name(self) -> str | None:
+        """Its own preset or config file, if it has one."""
+        return self.config or self.preset
+
+
+class SubjectSettings(_WatchedSettings):
+    """One ``[[subjects]]`` entry: a person or an animal on some of a stream's channels."""
+
+    name: str = Field(min_length=1)
+    channels: tuple[str, ...] | None = Field(default=None, min_length=1)
+
+
+def _told_apart(subjects: tuple[SubjectSettings, ...]) -> tuple[SubjectSettings, ...]:
+    names = [subject.name for subject in subjects]
+    for subject in subjects:
+        if names.count(subject.name) > 1:
+            raise ValueError(f"two subjects are named {subject.name!r}. Give each its own name")
+        if len(subjects) > 1 and subject.channels is None:
+            raise ValueError(f"{subject.name!r} has no channels. List the channels of each subject")
+    return subjects
+
+
+_Subjects = Annotated[tuple[SubjectSettings, ...], AfterValidator(_told_apart)]
+
+
+class StreamSettings(_WatchedSettings):
     """One ``[[streams]]`` entry of a ward."""
 
     source: str = Field(min_length=1)
     name: str | None = Field(default=None, min_length=1)
-    config: str | None = None
-    channels: tuple[str, ...] | None = None
     labels: tuple[str, ...] | None = None
     fs: float | None = Field(default=None, gt=0)
     unit: str | None = None
+    per_channel: bool | None = None
+    subjects: _Subjects | None = None
+
+    def overrides(self, common: Overrides) -> Overrides:
+        """``common``, with the entry's own rate, unit and labels in place of its."""
+        try:
+            own = {key: value for key in ("fs", "unit", "labels") if (value := getattr(self, key))}
+            return replace(common, **own)
+        except InputError as error:
+            raise InputError(f"In [[streams]], {str(error).removeprefix('--')}") from None
 
 
 _OF_ITS_KIND = BeforeValidator(settings_of)
@@ -101,6 +155,7 @@ class Config(Settings):
     measures: dict[str, Annotated[SerializeAsAny[FeatureSettings], _OF_ITS_KIND]]
     rules: dict[str, RuleSettings] = Field(default_factory=dict)
     streams: tuple[StreamSettings, ...] = ()
+    subjects: _Subjects = ()
 
     @field_validator("measures")
     @classmethod
@@ -138,7 +193,8 @@ class Config(Settings):
 
     def to_table(self) -> dict[str, Any]:
         """Every key, ready to be written as TOML, with no reference to another config."""
-        return self.model_dump(mode="json", exclude_none=True, exclude=None if self.streams else {"streams"})
+        empty = {key for key in ("streams", "subjects") if not getattr(self, key)}
+        return self.model_dump(mode="json", exclude_none=True, exclude=empty)
 
 
 def output_name(measure: str, output: str) -> str:
@@ -187,12 +243,10 @@ def _locate(name: str, folder: Path) -> Path:
 
 def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Path, ...]) -> dict[str, Any]:
     """``table`` laid over the config it extends, with its paths made independent of ``folder``."""
-    own = dict(table)
+    own = _with_anchored_entries(table, folder)
     version = own.get("version", CONFIG_VERSION)
     if isinstance(version, int) and version > CONFIG_VERSION:
         raise InputError(f"{origin} has version {version}. Upgrade streamrec to read it.")
-    if isinstance(own.get("streams"), list):
-        own["streams"] = [_anchored(entry, folder) for entry in own["streams"]]
     parent = own.get("extends", None if "measures" in own else "scalp")
     if not isinstance(parent, str):
         return own
@@ -202,10 +256,15 @@ def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Pa
     return _overlay(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own)
 
 
+def _with_anchored_entries(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    lists = (key for key in ("streams", "subjects") if isinstance(table.get(key), list))
+    return {**table, **{key: [_anchored(entry, folder) for entry in table[key]] for key in lists}}
+
+
 def _anchored(entry: Any, folder: Path) -> Any:
     if not isinstance(entry, Mapping):
         return entry
-    anchored = dict(entry)
+    anchored = _with_anchored_entries(entry, folder)
     if isinstance(config := entry.get("config"), str):
         anchored["config"] = config if config in bundled.presets() else str(_locate(config, folder))
     if isinstance(source := entry.get("source"), str) and source and "://" not in source:

@@ -1,16 +1,20 @@
 """Choosing one subject's sensitivity for a wanted rate of false alarms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from math import log
 
+from streamrec.channels import listed
 from streamrec.detection.settings import Config
+from streamrec.detection.subjects import Subject
 from streamrec.episode import seconds_in
-from streamrec.errors import InputError
+from streamrec.errors import InputError, suggest
 from streamrec.evaluation.intervals import DAY_S, daily_interval
 from streamrec.evaluation.scoring import score
-from streamrec.evaluation.sweep import Trial
+from streamrec.evaluation.sweep import SubjectTrials, Trial
+from streamrec.offline.inputs import Input
+from streamrec.offline.subject_recordings import FilePlan
 
 # No event in a time that should hold this many shows, with 95% confidence, that the rate is lower.
 _EVENTS_TO_SHOW = -log(0.05)
@@ -58,6 +62,43 @@ def check_tunable(config: Config) -> None:
         raise InputError(
             "Nothing to calibrate: the config needs an ictal rule that holds a measure against its baseline."
         )
+
+
+def choose_recordings(plans: dict[Input, FilePlan], only: str | None) -> dict[Input, FilePlan]:
+    """Those that can be of the subject ``only``. Recorded subjects that would share one fit are refused."""
+    names = sorted({plan.owner.full_name for plan in plans.values() if plan.owner})
+    if only:
+        plans = {
+            item: plan
+            for item, plan in plans.items()
+            if not plan.owner or only in {plan.owner.subject, plan.owner.full_name}
+        }
+        if not plans:
+            raise InputError(f"No recording is of the subject {only!r}. {suggest(only, names)}")
+    owners: dict[object, set[str]] = {}
+    for plan in plans.values():
+        for subject in (subject for _, subjects in plan.readings for subject in subjects):
+            if plan.owner:
+                owners.setdefault(_fit_key(subject), set()).add(plan.owner.full_name)
+    if pooled := next((sorted(own) for own in owners.values() if len(own) > 1), None):
+        raise InputError(
+            f"These are recordings of {len(pooled)} subjects ({listed(pooled, 8)}), and a fit is for one. "
+            "Choose one with --subject NAME, or pass the --config or --per-channel of the monitor."
+        )
+    return plans
+
+
+def by_subject(results: Iterable[SubjectTrials]) -> list[list[SubjectTrials]]:
+    """The recordings that go into each fit."""
+    groups: dict[object, list[SubjectTrials]] = {}
+    for own in results:
+        groups.setdefault(_fit_key(own.subject), []).append(own)
+    return list(groups.values())
+
+
+def _fit_key(subject: Subject) -> object:
+    """Subjects share a fit where the config has one place for their sensitivity."""
+    return subject.entry, subject.name if subject.listed else None
 
 
 def rungs_of(recordings: Sequence[Mapping[float, Trial]]) -> list[Rung]:

@@ -1,32 +1,40 @@
 """The results of an evaluation: per recording, per subject and pooled, as plain JSON types."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from streamrec.detection.settings import Config
+from streamrec.errors import InputError
 from streamrec.evaluation.prediction import LEAD_S, against_chance, forecast
 from streamrec.evaluation.scoring import pooled, score
-from streamrec.evaluation.subjects import subjects_of
-from streamrec.evaluation.sweep import Swept
+from streamrec.evaluation.sweep import Sweep, Swept, Trial
 from streamrec.offline.inputs import Input
+from streamrec.offline.labels.text_tables import read_rows
 from streamrec.offline.tasks import Failure
+from streamrec.stream import SubjectId
 from streamrec.version import __version__
 
 RESULTS_SCHEMA = 1
+
+_IN_NAME = re.compile(r"sub-[A-Za-z0-9]+|chb\d\d")
 
 
 @dataclass(frozen=True)
 class _Entry:
     name: str
-    subject: str
-    swept: Swept
+    id: SubjectId
+    trials: dict[float, Trial]
+    origin: str | None
 
 
 def results(
-    items: Sequence[Input],
+    tasks: Sequence[Sweep],
     outcomes: Sequence[Swept | Failure],
     config: Config,
     *,
@@ -35,13 +43,21 @@ def results(
 ) -> dict[str, Any] | None:
     """The figures at the config's sensitivity, and the curve over all those tried; None with no labels."""
     entries, unlabelled, failed = [], [], []
-    for item, subject, outcome in zip(items, subjects_of(items), outcomes, strict=True):
+    for task, by_place, outcome in zip(tasks, subjects_of([t.item for t in tasks]), outcomes, strict=True):
+        name, owner = task.item.name, task.plan.owner
         if isinstance(outcome, Failure):
-            failed.append({"recording": item.name, "error": outcome.message})
-        elif outcome.trials:
-            entries.append(_Entry(item.name, subject, outcome))
-        else:
-            unlabelled.append(item.name)
+            failed.append({"recording": name, "error": outcome.message})
+            continue
+        for own in outcome.subjects:
+            stream = own.subject.stream or (owner and owner.stream)
+            subject = own.name if own.subject.name or outcome.subjects[1:] else stream or by_place
+            if own.trials:
+                trials = dict(zip(task.sensitivities, own.trials, strict=True))
+                entries.append(
+                    _Entry(name, SubjectId(stream or subject, subject, own.subject.group), trials, own.origin)
+                )
+            else:
+                unlabelled.append(f"{name} ({own.name})" if outcome.subjects[1:] else name)
     if not entries:
         return None
     return {
@@ -57,14 +73,17 @@ def results(
 
 def _scored(entries: list[_Entry], sensitivity: float, horizon_s: float, after_onset: bool) -> dict[str, Any]:
     scores = {
-        tried: [score(entry.swept.trials[tried], after_onset=after_onset) for entry in entries]
-        for tried in entries[0].swept.trials
+        tried: [score(entry.trials[tried], after_onset=after_onset) for entry in entries]
+        for tried in entries[0].trials
     }
     chosen = scores[sensitivity]
-    forecasts = [forecast(entry.swept.trials[sensitivity], horizon_s) for entry in entries]
+    forecasts = [forecast(entry.trials[sensitivity], horizon_s) for entry in entries]
+    # Two racks can each have a "ch1".
+    uses = Counter(subject for _, subject in {(entry.id.stream, entry.id.subject) for entry in entries})
+    names = [entry.id.subject if uses[entry.id.subject] == 1 else entry.id.full_name for entry in entries]
     members = defaultdict(list)
-    for position, entry in enumerate(entries):
-        members[entry.subject].append(position)
+    for position, name in enumerate(names):
+        members[name].append(position)
 
     def figures(*groups: list[int]) -> dict[str, Any]:
         return {
@@ -72,7 +91,10 @@ def _scored(entries: list[_Entry], sensitivity: float, horizon_s: float, after_o
             "preictal": against_chance([[forecasts[position] for position in group] for group in groups]),
         }
 
-    subjects = [{"subject": name, "recordings": len(own), **figures(own)} for name, own in members.items()]
+    subjects = [
+        {"subject": name, "group": entries[own[0]].id.group, "recordings": len(own), **figures(own)}
+        for name, own in members.items()
+    ]
     return {
         "pooled": {"recordings": len(entries), "subjects": len(members), **figures(*members.values())},
         "subject_mean": _mean([subject["ictal"] for subject in subjects]),
@@ -80,8 +102,9 @@ def _scored(entries: list[_Entry], sensitivity: float, horizon_s: float, after_o
         "recordings": [
             {
                 "recording": entry.name,
-                "subject": entry.subject,
-                "labels": entry.swept.origin,
+                "subject": names[position],
+                "group": entry.id.group,
+                "labels": entry.origin,
                 **figures([position]),
                 "seizures": [asdict(verdict) for verdict in chosen[position].seizures],
                 "false_alarms": [
@@ -101,3 +124,29 @@ def _mean(subjects: Sequence[dict[str, Any]]) -> dict[str, float | None]:
         for name in ("sensitivity", "precision", "f1", "false_alarms_per_day")
     }
     return {name: fmean(values) if values else None for name, values in known.items()}
+
+
+def subjects_of(items: Sequence[Input]) -> list[str]:
+    """Whose each file is: by a ``manifest.tsv``, a BIDS or CHB-MIT name, the top subfolder or itself."""
+    manifest = cache(_manifest)
+
+    def subject(item: Input) -> str:
+        if path := item.path:
+            # Up to the folder above the one that was searched.
+            for folder in path.parents[: len(item.folder.parts) + 2]:
+                if listed := manifest(folder).get(path):
+                    return listed
+            if named := _IN_NAME.match(path.name):
+                return named[0]
+        return item.folder.parts[0] if item.folder.parts else item.name
+
+    return [subject(item) for item in items]
+
+
+def _manifest(folder: Path) -> dict[Path, str]:
+    try:
+        _, rows = read_rows(folder / "manifest.tsv", ("file", "subject"))
+    except InputError:
+        # There is none, or it is someone else's kind of manifest.
+        return {}
+    return {folder / row["file"]: row["subject"] for _, row in rows if row["subject"] != "n/a"}

@@ -1,6 +1,7 @@
 """The results of an evaluation as plain tables."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
@@ -18,7 +19,11 @@ def results_text(results: Figures) -> str:
     """Tables by recording and by subject, the pooled figures, and the curve where there is one."""
     recordings, subjects, pooled = results["recordings"], results["subjects"], results["pooled"]
     folder = _shared_folder([entry["recording"] for entry in recordings])
-    rows = [[entry["recording"].removeprefix(folder), *_ictal(entry["ictal"])] for entry in recordings]
+    shared = Counter(entry["recording"] for entry in recordings)
+    rows = []
+    for entry in recordings:
+        whose = f" ({entry['subject']})" if shared[entry["recording"]] > 1 else ""
+        rows.append([entry["recording"].removeprefix(folder) + whose, *_ictal(entry["ictal"])])
     parts = [table(["recording", *_ICTAL], rows)]
     names = [subject["subject"].removeprefix(folder) for subject in subjects]
     if len(subjects) < len(recordings):

@@ -1,22 +1,25 @@
 """One pass over a recording that gives its episodes at many sensitivities. The measures are computed once."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from streamrec.alert import Alert
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
-from streamrec.detection.settings import Config, load_config
+from streamrec.detection.settings import Config
+from streamrec.detection.subjects import Subject
 from streamrec.episode import Episode, Span, episodes_of, union
-from streamrec.errors import PluginError
-from streamrec.evaluation.detections import Detections, kept
-from streamrec.offline.inputs import Reader, remarks, unwatched
+from streamrec.errors import InputError, PluginError, suggest
 from streamrec.offline.labels.lookup import Labels, find_labels, place_events
 from streamrec.offline.stamp import key_of
-from streamrec.offline.tasks import Progress, Task, pieces
-from streamrec.sources.recording import Recording
+from streamrec.offline.subject_recordings import FilePlan, SubjectRecording, read_together, unwatched
+from streamrec.offline.tasks import Progress, Task
+from streamrec.runtime.atomic_files import write_whole
+from streamrec.stream import Block
 from streamrec.version import __version__
 
 
@@ -38,97 +41,167 @@ class Trial:
     watched_s: float
 
 
-@dataclass(frozen=True)
-class Swept:
-    """The trials by sensitivity, and where the labels were read. An unlabelled recording has neither.
+class Detections(BaseModel):
+    """The episodes at one sensitivity, and the seconds in which a rule could be judged."""
 
-    ``placed`` counts the seizures of the shared events file that fall in this recording.
+    ictal: list[Episode]
+    preictal: list[Episode]
+    watched_s: float
+
+
+@dataclass(frozen=True)
+class SubjectTrials:
+    """One subject in one recording. An unlabelled one has no trials and no ``origin`` of its labels.
+
+    Attributes:
+        name: What tells it from the recording's other subjects.
+        trials: One for each of ``sensitivities``, which are scaled to the subject's own.
+        placed: How many seizures of the shared events file are its.
     """
 
-    trials: dict[float, Trial]
-    origin: str | None
-    remarks: list[str]
+    subject: Subject
+    name: str
+    channels: tuple[str, ...]
+    sensitivities: list[float]
+    trials: list[Trial]
+    origin: str | None = None
     placed: int = 0
 
 
 @dataclass(frozen=True)
+class Swept:
+    """The trials of a recording's subjects."""
+
+    subjects: list[SubjectTrials]
+    remarks: list[str]
+
+
+class _Deciders:
+    """One subject's measures, and a decider for each sensitivity."""
+
+    def __init__(self, part: SubjectRecording, sensitivities: Sequence[float], warnings: bool) -> None:
+        config = part.subject.config()
+        self._hop_s, self._fs, self._end = config.hop_s, part.info.fs, 0
+        self._measurer = Measurer(part.info, _needed(config, config.sensitivity, warnings))
+        self._deciders = [
+            Decider(part.info, _needed(config, s, warnings and s == config.sensitivity))
+            for s in sensitivities
+        ]
+        self._alerts: list[list[Alert]] = [[] for _ in sensitivities]
+        self._steps = [0] * len(sensitivities)
+
+    def update(self, block: Block) -> None:
+        readings, self._end = self._measurer.update(block.samples, block.index), block.end
+        if failure := next((text for reading in readings for text in reading.failures.values()), None):
+            raise PluginError(f"{failure} A score without that measure would be wrong.")
+        for number, decider in enumerate(self._deciders):
+            for reading in readings:
+                self._alerts[number] += decider.update(reading)
+                self._steps[number] += decider.watching
+
+    def finish(self) -> list[Detections]:
+        found = []
+        for decider, alerts, steps in zip(self._deciders, self._alerts, self._steps, strict=True):
+            alerts.extend(decider.finish(self._end / self._fs, "The recording ended."))
+            ictal, preictal = episodes_of(alerts, "ictal"), episodes_of(alerts, "preictal")
+            found.append(Detections(ictal=ictal, preictal=preictal, watched_s=steps * self._hop_s))
+        return found
+
+
+@dataclass(frozen=True)
 class Sweep(Task[Swept]):
-    """Runs one decider for each of ``sensitivities``.
+    """Runs one decider for each subject and each of ``sensitivities``.
 
     Attributes:
-        warnings: Whether the pre-ictal rules run, at the config's own sensitivity.
+        centre: The one of ``sensitivities`` that stands for each subject's own. The others scale with it.
+        warnings: Whether the pre-ictal rules run, at the subject's own sensitivity.
         events: A file of labels to add to the recording's own.
         alone: Whether no other recording shares that file.
+        several: Whether the recordings that share it are of several subjects.
+        only: The one subject to run, in a file that has several.
         cache: A folder that keeps the detections for a later run. Labels are always read anew.
     """
 
-    config: dict[str, Any]
-    reader: Reader
+    plan: FilePlan
     sensitivities: tuple[float, ...]
+    centre: float
     warnings: bool = True
     assume_seizure_free: bool = False
     events: Path | None = None
     alone: bool = False
+    several: bool = False
+    only: str | None = None
     cache: Path | None = None
 
     def run(self, progress: Progress) -> Swept:
-        recording = self.reader.open(self.item)
-        labels = find_labels(self.item, recording)
-        if labels is None and not self.assume_seizure_free:
-            return Swept({}, None, [])
-        labels = labels or Labels([], "assumed seizure-free")
-        marks = place_events(self.events, recording, alone=self.alone) if self.events else Labels([], "")
-        detect = partial(self._detect, recording, progress)
-        detections = kept(self.cache / f"{self._key()}.json", detect) if self.cache else detect()
-        seizures, recorded_s = union(labels.seizures + marks.seizures), recording.samples / recording.info.fs
-        trials = {
-            sensitivity: Trial(
-                seizures,
-                found.ictal,
-                found.preictal,
-                duration_s=recording.duration_s,
-                recorded_s=recorded_s,
-                watched_s=min(found.watched_s, recorded_s),
-            )
-            for sensitivity, found in zip(self.sensitivities, detections, strict=True)
-        }
-        told = [*remarks(recording), *labels.remarks, *marks.remarks]
-        if not any(found.watched_s for found in detections):
-            told.append(unwatched(recording))
-        return Swept(trials, labels.origin, told, len(marks.seizures))
+        parts, told = self.plan.open(self.item)
+        if self.only and not self.plan.owner:
+            names = [part.name for part in parts]
+            if not (parts := [part for part in parts if self.only in {part.name, part.id.full_name}]):
+                raise InputError(f"It has no subject {self.only!r}. {suggest(self.only, names)}")
+        assumed = Labels([], "assumed seizure-free") if self.assume_seizure_free else None
+        labelled = {part: own for part in parts if (own := find_labels(self.item, part) or assumed)}
+        marks = {part: self._marks(part) for part in labelled}
+        detections = dict(zip(labelled, self._kept(list(labelled), progress), strict=True))
+        subjects = []
+        for part in parts:
+            result = partial(SubjectTrials, part.subject, part.name, part.info.labels, self._tried(part))
+            if part not in labelled:
+                subjects.append(result([]))
+                continue
+            labels, marked, recorded_s = labelled[part], marks[part], part.samples / part.info.fs
+            seizures = union(labels.seizures + marked.seizures)
+            trials = [
+                Trial(
+                    seizures,
+                    found.ictal,
+                    found.preictal,
+                    duration_s=part.duration_s,
+                    recorded_s=recorded_s,
+                    watched_s=min(found.watched_s, recorded_s),
+                )
+                for found in detections[part]
+            ]
+            subjects.append(result(trials, labels.origin, len(marked.seizures)))
+            told += [*labels.remarks, *marked.remarks]
+            if not any(found.watched_s for found in detections[part]):
+                told.append(f"{part.name}: {unwatched(part)}" if part.others else unwatched(part))
+        return Swept(subjects, list(dict.fromkeys(told)) if labelled else [])
 
-    def _key(self) -> str:
-        settings = [self.config, self.reader.settings(), self.sensitivities, self.warnings]
-        return key_of([__version__, *settings, *self.item.signature(), *self.plugins()])
+    def _marks(self, part: SubjectRecording) -> Labels:
+        if self.events is None:
+            return Labels([], "")
+        return place_events(self.events, part, alone=self.alone, several=self.several)
 
-    def _detect(self, recording: Recording, progress: Progress) -> list[Detections]:
-        config, info = load_config(self.config), recording.info
-        measurer = Measurer(info, _needed(config, config.sensitivity, self.warnings))
-        deciders = [
-            Decider(info, _needed(config, s, self.warnings and s == config.sensitivity))
-            for s in self.sensitivities
-        ]
-        alerts: list[list[Alert]] = [[] for _ in deciders]
-        steps = [0] * len(deciders)
-        end = 0
-        for block in pieces(recording, progress):
-            readings, end = measurer.update(block.samples, block.index), block.end
-            if failure := next((text for reading in readings for text in reading.failures.values()), None):
-                raise PluginError(f"{failure} A score without that measure would be wrong.")
-            for number, decider in enumerate(deciders):
-                for reading in readings:
-                    alerts[number] += decider.update(reading)
-                    steps[number] += decider.watching
-        for decider, raised in zip(deciders, alerts, strict=True):
-            raised.extend(decider.finish(end / info.fs, "The recording ended."))
-        return [
-            Detections(
-                ictal=episodes_of(raised, "ictal"),
-                preictal=episodes_of(raised, "preictal"),
-                watched_s=watched * config.hop_s,
-            )
-            for raised, watched in zip(alerts, steps, strict=True)
-        ]
+    def _tried(self, part: SubjectRecording) -> list[float]:
+        own = part.subject.table["sensitivity"]
+        return [own if s == self.centre else _rounded(s * own / self.centre) for s in self.sensitivities]
+
+    def _kept(self, parts: list[SubjectRecording], progress: Progress) -> list[list[Detections]]:
+        """The cached detections, or new ones. A cache file is named by a digest of all that it depends on."""
+        if not (self.cache and parts):
+            return self._detect(parts, progress)
+        settings = [asdict(self.plan), [part.name for part in parts], self.sensitivities, self.warnings]
+        path = (
+            self.cache / f"{key_of([__version__, *settings, *self.item.signature(), *self.plugins()])}.json"
+        )
+        layout = TypeAdapter(list[list[Detections]])
+        try:
+            return layout.validate_json(path.read_bytes())
+        except (FileNotFoundError, ValidationError):
+            found = self._detect(parts, progress)
+        write_whole(path, layout.dump_json(found))
+        return found
+
+    def _detect(self, parts: list[SubjectRecording], progress: Progress) -> list[list[Detections]]:
+        deciders = {part: _Deciders(part, self._tried(part), self.warnings) for part in parts}
+        for part, block in read_together(parts, progress):
+            deciders[part].update(block)
+        return [each.finish() for each in deciders.values()]
+
+
+def _rounded(sensitivity: float) -> float:
+    return min(100.0, max(0.01, float(f"{sensitivity:.3g}")))
 
 
 def _needed(config: Config, sensitivity: float, warnings: bool) -> Config:

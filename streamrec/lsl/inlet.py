@@ -21,7 +21,7 @@ from streamrec.lsl.discovery import Outlet, text_of
 from streamrec.lsl.library import check_file_limit
 from streamrec.lsl.timing import ReplayCounter, SampleCounter
 from streamrec.runtime.waits import Backoff, poll
-from streamrec.sources.backlog import Backlog
+from streamrec.sources.backlog import Backlog, QueuedBlock
 from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MIN_RATE_HZ
 from streamrec.stream import Block, StreamInfo
 
@@ -181,7 +181,7 @@ class InletReader:
 
     def _deliver(self, blocks: list[Block]) -> None:
         for block in blocks:
-            self.backlog.put(self._info, block)
+            self.backlog.put(QueuedBlock(self._info, block))
         self._on_change()
 
     def _ended(self, blocks: list[Block], failure: str, final: bool) -> None:

@@ -40,7 +40,9 @@ def prepare_kernels(configs: Iterable[Config]) -> None:
     """Load or compile all that ``configs`` need."""
     progress = _Progress()
     with event.install_listener("numba:compile", progress):
-        for config in {id(config): config for config in configs}.values():
+        for config in {
+            config.model_dump_json(exclude={"sensitivity"}): config for config in configs
+        }.values():
             compile_kernels(config)
     if progress.kernels:
         log.info("Compiled %d kernels in %.0f s.", progress.kernels, time.monotonic() - progress.began)

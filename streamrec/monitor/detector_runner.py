@@ -1,4 +1,4 @@
-"""One stream's detector, run on a thread and replaced when its signal changes or it fails."""
+"""The life cycle of one subject's detector: made, run on a thread, replaced after a change or failure."""
 
 import logging
 import uuid
@@ -9,22 +9,25 @@ from functools import partial
 
 import numpy as np
 
-from streamrec.alert import Alert, iso_time
+from streamrec.alert import Alert, Evidence, iso_time
 from streamrec.detection.detector import Detector
-from streamrec.detection.settings import Config
+from streamrec.detection.subjects import Subject, new_detector
 from streamrec.errors import InputError
-from streamrec.monitor.backlog import QueuedBlock, Session
-from streamrec.monitor.open_episodes import OpenEpisodes
-from streamrec.monitor.restarts import Restarts
+from streamrec.monitor.open_episodes import Condition, Notice, OpenEpisodes
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
 from streamrec.runtime.waits import reason_for
+from streamrec.sinks.sink import Signal
+from streamrec.sources.backlog import QueuedBlock
 from streamrec.status import State
-from streamrec.stream import Block
+from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
 
 _RETRY_AFTER_S = 5.0
+_RESTARTS_IN_A_ROW = 2
+# A detector that lived this long without watching was kept from it by its signal, and has said so itself.
+_LONG_WARMUP_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -40,12 +43,53 @@ class Verdict:
     has_watched: bool = False
 
 
+class Restarts(Condition):
+    """Whether the sender restarts so often that the subject is mostly warming up.
+
+    A baseline is cut short if it is given up before it has been in use for as long as it took to learn.
+    """
+
+    def __init__(self) -> None:
+        super().__init__("signal_bad")
+        self._cut_short = 0
+        self._onset = self._learning_s = self._watched_s = 0.0
+
+    def analysed(self, start_t: float, end_t: float, *, watched: bool) -> None:
+        """Take a span of stream time. ``watched``: whether the warm-up was over by its end."""
+        if not (self._cut_short or self._learning_s):
+            self._onset = start_t
+        if not watched:
+            self._learning_s += end_t - start_t
+            return
+        self._watched_s += end_t - start_t
+        if self._cut_short and self._watched_s >= self._learning_s:
+            self._cut_short, self.fault = 0, None
+            message = f"The stream has been watched for {self._watched_s:.0f} s without a restart."
+            self.recovery = Notice(t=end_t, message=message)
+
+    def restarted(self, t: float) -> None:
+        """Note that a new baseline is learned from ``t`` on."""
+        short = self._watched_s < self._learning_s < _LONG_WARMUP_S
+        self._cut_short = self._cut_short + 1 if short else 0
+        self._learning_s = self._watched_s = 0.0
+        if self._cut_short >= _RESTARTS_IN_A_ROW and not self.fault:
+            self.fault = Notice(
+                t=t,
+                onset=self._onset,
+                message=f"The sender has restarted {self._cut_short} times in {t - self._onset:.0f} s. "
+                "Each restart begins a new warm-up, so the stream is hardly or never watched. "
+                "Check the device's power and link, and that no second device has its address.",
+                evidence=(Evidence("restarts", self._cut_short, _RESTARTS_IN_A_ROW),),
+            )
+
+
 class DetectorRunner:
-    """Feeds blocks to a detector and passes its alerts on.
+    """Feeds a subject's channels to its detector and passes its alerts on.
 
     While there is no working detector, a ``signal_bad`` episode says why.
 
     Attributes:
+        info: The subject's part of the stream; None before the first block, and while it lacks a channel.
         verdict: The latest.
         restarts: Whether new baselines keep the stream from being watched.
         t: Stream seconds after the last sample that was taken.
@@ -54,52 +98,65 @@ class DetectorRunner:
 
     def __init__(
         self,
-        config: Config,
+        subject: Subject,
         episodes: OpenEpisodes,
         counters: Counter[str],
         pool: Workers,
         unix_time: Callable[[float], float],
     ) -> None:
-        self._config, self._episodes, self._counters = config, episodes, counters
+        self._subject, self._episodes, self._counters = subject, episodes, counters
+        self.config = subject.config()
         self._pool, self._unix_time = pool, unix_time
-        self._session: Session | None = None
+        self._stream: StreamInfo | None = None
+        self.info: StreamInfo | None = None
+        self._columns: list[int] = []
         self._detector: Detector | None = None
         self._retry_t = self.t = self.due_t = 0.0
         self.verdict = Verdict()
         self.restarts = Restarts()
 
-    async def update(self, run: list[QueuedBlock]) -> Block:
-        """Take consecutive blocks, and return them as one."""
-        first, session = run[0], run[0].session
-        start_t = first.block.index / session.info.fs
+    async def update(self, run: list[QueuedBlock]) -> Signal | None:
+        """Analyse consecutive blocks of the stream, and return the subject's part of them as one."""
+        first, stream = run[0], run[0].info
+        start_t, end_t = first.block.index / stream.fs, run[-1].block.end / stream.fs
+        if stream is not self._stream:
+            self._begin(stream, start_t, first.reason)
+        if self.info is None:
+            self.t = end_t
+            return None
         samples = np.concatenate([each.block.samples for each in run]) if run[1:] else first.block.samples
+        if self.info.labels != stream.labels:
+            samples = samples.take(self._columns, axis=1)
         block = Block(first.block.index, samples, self._unix_time(start_t), run[-1].arrived)
-        if session is not self._session:
-            self._episodes.interrupt_detected(start_t, session.reason)
-            self._episodes.end("signal_bad", t=start_t, message=session.reason, interrupted=True)
-            self._session, self._detector, self._retry_t, self.due_t = session, None, 0.0, 0.0
-            self.verdict = Verdict()
-            self.restarts.restarted(start_t)
         if start_t >= self._retry_t:
             outcome = await self._pool.run(
-                partial(self._detect, session, block), urgent=self.verdict.has_evidence
+                partial(self._detect, self.info, block), urgent=self.verdict.has_evidence
             )
             if isinstance(outcome, Verdict):
                 self._succeed(outcome, explained=first.explained)
             else:
-                self._fail(outcome, block.end / session.info.fs)
-        self.t = block.end / session.info.fs
-        self.restarts.analysed(start_t, self.t, watched=self.verdict.has_watched)
+                self._fail(outcome, end_t)
+        self.t = end_t
+        self.restarts.analysed(start_t, end_t, watched=self.verdict.has_watched)
         self._episodes.follow(self.restarts)
-        return block
+        return Signal(self.info, self.config, block, self.verdict.readings)
 
-    def _detect(self, session: Session, block: Block) -> Verdict | BaseException:
+    def _begin(self, stream: StreamInfo, t: float, reason: str) -> None:
+        """Give up the detector and its baselines, and find the subject's channels in ``stream``."""
+        self._episodes.interrupt_detected(t, reason)
+        self._episodes.end("signal_bad", t=t, message=reason, interrupted=True)
+        self._stream, self._detector, self._retry_t, self.due_t = stream, None, 0.0, 0.0
+        self.verdict = Verdict()
+        self.restarts.restarted(t)
         try:
-            if self._detector is None:
-                info = session.info
-                self._detector = Detector(
-                    info.fs, info.labels, self._config, name=info.name, run=uuid.uuid4().hex
-                )
+            self.info, self._columns = self._subject.part_of(stream)
+        except InputError as error:
+            self.info = None
+            self._fail(error, t)
+
+    def _detect(self, info: StreamInfo, block: Block) -> Verdict | BaseException:
+        try:
+            self._detector = self._detector or new_detector(info, self.config, run=uuid.uuid4().hex)
             detector = self._detector
             alerts = tuple(detector.update(block.samples, index=block.index))
             return Verdict(
@@ -123,7 +180,7 @@ class DetectorRunner:
         )
         if verdict.readings:
             t = verdict.readings[-1].t
-            self.due_t = t + self._config.hop_s
+            self.due_t = t + self.config.hop_s
             if verdict.state != "warming_up":
                 self._episodes.end("signal_bad", t=t, message="The stream is analysed again.")
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from streamrec.alert import Alert, iso_time
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.sink_queue import MAX_ALERTS, MAX_SIGNAL_BYTES, SinkQueue
-from streamrec.monitor.ward import free_name
 from streamrec.runtime import clock
 from streamrec.runtime.disk_thread import DiskThread
 from streamrec.runtime.waits import finish, reason_for
 from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
+from streamrec.text import free_name
 
 log = logging.getLogger(__name__)
 

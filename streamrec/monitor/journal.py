@@ -69,7 +69,7 @@ class Journal:
                 body = alert.to_json()
                 db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?)", (number, body))
                 if alert.phase == "start":
-                    row = (alert.episode, _key(alert.stream), alert.t, body)
+                    row = (alert.episode, _key(alert.full_name), alert.t, body)
                     db.execute("INSERT OR REPLACE INTO episodes VALUES (?, ?, ?, ?)", row)
                 else:
                     db.execute("DELETE FROM episodes WHERE episode = ?", (alert.episode,))

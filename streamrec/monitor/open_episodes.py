@@ -1,12 +1,13 @@
-"""The open episodes of one stream, and those that the monitor raises itself."""
+"""The open episodes of one subject, and those that the monitor raises itself."""
 
 import uuid
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from streamrec.alert import Alert, Evidence, Kind, iso_time
 from streamrec.runtime import clock
+from streamrec.stream import SubjectId
 
 OVERLOAD_LAG_S = 5.0
 _CALM_LAG_S = 1.0
@@ -39,13 +40,13 @@ class Condition:
 
 
 class OpenEpisodes:
-    """Passes one stream's alerts on, and knows which episodes are open, whoever opened them.
+    """Passes one subject's alerts on, and knows which episodes are open, whoever opened them.
 
     Of the monitor's own, at most one is open for each kind and one for each condition.
     """
 
-    def __init__(self, stream: str, emit: Callable[[Alert], None]) -> None:
-        self._stream, self._emit = stream, emit
+    def __init__(self, owner: SubjectId, emit: Callable[[Alert], None]) -> None:
+        self._owner, self._emit = owner, emit
         self._detected: dict[str, Alert] = {}
         self._own: dict[Kind | Condition, Alert] = {}
 
@@ -84,10 +85,8 @@ class OpenEpisodes:
         if cause not in self._own:
             kind = cause.kind if isinstance(cause, Condition) else cause
             details.update(message=message, time=iso_time(clock.unix_time()))
-            run = uuid.uuid4().hex
-            self._own[cause] = Alert.start(
-                run=run, stream=self._stream, kind=kind, t=t, onset=onset, **details
-            )
+            details.update(asdict(self._owner))
+            self._own[cause] = Alert.start(run=uuid.uuid4().hex, kind=kind, t=t, onset=onset, **details)
             self._emit(self._own[cause])
 
     def end(self, cause: Kind | Condition, *, t: float, message: str, **details: Any) -> None:

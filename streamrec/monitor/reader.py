@@ -1,15 +1,13 @@
 """Keeping one source connected, and its samples in order."""
 
-import asyncio
 import logging
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC
 from math import isfinite
 
-from streamrec.monitor.backlog import QueuedBlock, Session
 from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
 from streamrec.monitor.sequencer import Sequencer
@@ -17,6 +15,7 @@ from streamrec.monitor.stream_clock import StreamClock
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import FAILURES, Backoff, reason_for
+from streamrec.sources.backlog import QueuedBlock
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source
 from streamrec.stream import Block, StreamInfo
@@ -38,21 +37,24 @@ _MIXED_SENDERS = (
 class StreamReader:
     """Reads ``source`` for ever, or to the end of a recording, and hands each new block to ``take``.
 
+    ``take`` also gets the length of a gap before the block that the sender claims and the clock rules out.
+    The reader raises no alert: each subject follows its ``outages`` and ``pace``.
+
     Attributes:
-        session: The stretch that the next block belongs to; None until the source has described itself.
+        info: None until the source has described itself. It is replaced where a new baseline is needed.
         outages, pace: What is wrong with the link. They are up to date when ``take`` is called.
-        room: Cleared by the taker to pause a source that can wait.
+        failure: Why a recording could not be read to its end.
     """
 
-    def __init__(self, source: Source, counters: Counter[str], take: Callable[[QueuedBlock], None]) -> None:
-        self._source, self._counters, self._take = source, counters, take
+    def __init__(self, source: Source, take: Callable[[QueuedBlock, float], Awaitable[None]]) -> None:
+        self.source, self._take = source, take
+        self.counters: Counter[str] = Counter(samples=0, missing_samples=0)
         self.is_recording = isinstance(source, Playback)
-        self.session: Session | None = None
+        self.info: StreamInfo | None = None
+        self.failure = self._renewal_reason = ""
         self.clock = StreamClock()
         self.outages, self.pace = Outages(clock.now()), Pace()
         self._problem = ""
-        self.room = asyncio.Event()
-        self.room.set()
         self._sequencer: Sequencer | None = None
         self._strays_at: deque[float] = deque(maxlen=_MIXED_SENDERS_BLOCKS)
         self._log = SparseLog(log)
@@ -70,14 +72,29 @@ class StreamReader:
     @property
     def problem(self) -> str:
         """Why no samples come, where that is known."""
-        return self._source.problem or self._problem
+        return self.source.problem or self._problem
+
+    @property
+    def no_signal(self) -> bool:
+        """Whether samples have never come, have stopped, or have only just come back."""
+        outages = self.outages
+        return outages.heard_at is None or outages.silent or bool(outages.fault and not outages.unsteady)
 
     def tick(self, now: float) -> None:
-        """Hold the link against the clock. A recording may take its time to open."""
+        """Notice silence. A recording may take its time to open."""
         if self.heard_at or not self.is_recording:
-            self.outages.tick(now, received_at=self._source.received_at, problem=self.problem)
+            self.outages.tick(now, received_at=self.source.received_at, problem=self.problem)
 
-    def doubt(self, now: float) -> str:
+    def notes(self, now: float) -> list[str]:
+        """What there is to say of a link that delivers samples."""
+        notes = [self.pace.detail, self._doubt(now)]
+        if self.outages.fault:
+            notes.insert(0, "the link is unsteady" if self.outages.unsteady else "samples are returning")
+        if self.clock.speed != 1 and self.clock.settled and not (self.is_recording or self.pace.fault):
+            notes.append(f"samples come at {self.clock.speed:.3g} times the stated rate")
+        return notes
+
+    def _doubt(self, now: float) -> str:
         """Why the samples that come may not all be one device's; empty where nothing says so."""
         return (
             _MIXED_SENDERS
@@ -87,45 +104,45 @@ class StreamReader:
 
     def unix_time(self, t: float) -> float:
         """When the sample at ``t`` was taken. A recording that has a date keeps it."""
-        if self.is_recording and self.session and (start := self.session.info.start_time):
+        if self.is_recording and self.info and (start := self.info.start_time):
             return start.replace(tzinfo=start.tzinfo or UTC).timestamp() + t
-        return self.clock.unix_time(t) if self._source.live else clock.unix_time()
+        return self.clock.unix_time(t) if self.source.live else clock.unix_time()
 
-    async def run(self) -> str:
-        """Return when a recording ends: with nothing, or with why it could not be read to its end."""
+    async def run(self) -> None:
+        """Connect again after each failure. Returns only when a recording ends or fails."""
         # An attempt takes time too, and attempts are at most 5 s apart.
         backoff, logged = Backoff(0.25, 2.0), ""
         while True:
             heard_at = self.heard_at
             try:
                 await self._read()
-                return ""
+                return
             except FAILURES as error:
                 self._problem = reason_for(error)
                 if self.heard_at != heard_at:
-                    self._counters["disconnections"] += 1
+                    self.counters["disconnections"] += 1
                     backoff.reset()
                     logged = ""
                 if self._problem != logged:
                     logged = self._problem
-                    self._log.warning(logged, "%s: %s", self._source.name, logged)
+                    self._log.warning(logged, "%s: %s", self.source.name, logged)
             if self.is_recording:
-                return self._problem
+                self.failure = self._problem
+                return
             await backoff.sleep()
 
     async def _read(self) -> None:
-        async with aclosing(self._source.connect()) as items:
+        async with aclosing(self.source.connect()) as items:
             async for item in items:
                 if isinstance(item, StreamInfo):
-                    self._describe(replace(item, name=self._source.name))
+                    self._describe(replace(item, name=self.source.name))
                 else:
-                    self._place(item if item.arrived else replace(item, arrived=clock.now()))
-                    await self.room.wait()
+                    await self._place(item if item.arrived else replace(item, arrived=clock.now()))
 
     def _describe(self, info: StreamInfo) -> None:
         self._problem = ""
-        if self.session and self._sequencer:
-            old = self.session.info
+        if self.info and self._sequencer:
+            old = self.info
             if (info.fs, info.labels, info.unit) != (old.fs, old.labels, old.unit):
                 self._renew(info, "The stream's rate, channels or unit changed.")
             elif info.device != old.device:
@@ -134,30 +151,28 @@ class StreamReader:
                 self._sequencer.described()
                 return
         else:
-            self.session = Session(info)
+            self.info = info
             self.pace.restart(info.fs)
-        self._sequencer = Sequencer(info.fs, self._counters, after=self._sequencer, trusted=self.is_recording)
+        self._sequencer = Sequencer(info.fs, self.counters, after=self._sequencer, trusted=self.is_recording)
 
     def _renew(self, info: StreamInfo, reason: str) -> None:
-        self._counters["new_baselines"] += self.heard_at is not None
-        self.session = Session(info, reason)
+        self.counters["new_baselines"] += self.heard_at is not None
+        self.info, self._renewal_reason = replace(info), reason
         self.pace.restart(info.fs)
 
-    def _place(self, block: Block) -> None:
-        if not (self.session and self._sequencer) or block.samples.shape[1:] != (
-            len(self.session.info.labels),
-        ):
-            self._counters["malformed"] += 1
+    async def _place(self, block: Block) -> None:
+        if not (self.info and self._sequencer) or block.samples.shape[1:] != (len(self.info.labels),):
+            self.counters["malformed"] += 1
             return
-        info = self.session.info
+        info = self.info
         if len(block.samples):
             self._problem = "Blocks arrive, but their sample indices do not move forward."
-        strays = self._counters["stray_blocks"]
+        strays = self.counters["stray_blocks"]
         settled = self._sequencer.place(block)
-        if self._counters["stray_blocks"] > strays:
+        if self.counters["stray_blocks"] > strays:
             self._strays_at.append(now := clock.now())
-            if doubt := self.doubt(now):
-                self._log.warning("mixed", "%s: %s.", self._source.name, doubt)
+            if doubt := self._doubt(now):
+                self._log.warning("mixed", "%s: %s.", self.source.name, doubt)
         for placed in settled:
             block, arrived = placed.block, placed.block.arrived or 0.0
             away_s = arrived - (self.heard_at or arrived)
@@ -167,7 +182,7 @@ class StreamReader:
             self._time(block, arrived, info)
             self._problem = ""
             explained |= bool(self.outages.fault)
-            self._take(QueuedBlock(self.session, block, arrived, placed.leap_s, explained))
+            await self._take(QueuedBlock(self.info, block, self._renewal_reason, explained), placed.leap_s)
 
     def _time(self, block: Block, arrived: float, info: StreamInfo) -> None:
         t, replay = block.end / info.fs, self.is_recording or info.replay

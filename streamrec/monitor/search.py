@@ -1,4 +1,4 @@
-"""A wildcard or query: it adds streams as they appear, and speaks up while it can find none."""
+"""A wildcard or query: it adds streams as they appear, and raises an alert while it can find none."""
 
 import asyncio
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import StreamStatus
+from streamrec.stream import SubjectId
 
 
 class Search:
@@ -27,27 +28,27 @@ class Search:
     ) -> None:
         self.name = finder.name
         self._finder, self._found = finder, found
-        self._episodes = OpenEpisodes(finder.name, emit)
+        self._episodes = OpenEpisodes(SubjectId(finder.name, finder.name), emit)
         self._empty = True
         self._failure, self._failed_at = "", 0.0
-        self._well_at = clock.now()
-        self._ill_at = -inf
+        self._working_at = clock.now()
+        self._failing_at = -inf
         self._flapping = False
         self._task = asyncio.create_task(supervise(self._find, self._report))
 
     def tick(self, now: float) -> None:
-        """Hold the search against the clock."""
+        """Raise or end ``signal_lost``, as the search now stands."""
         if now - self._failed_at > LOST_AFTER_S:
             self._failure = ""
         if not (problem := self._problem()):
-            self._well_at = now
-            if not self._flapping or now - self._ill_at >= STEADY_S:
+            self._working_at = now
+            if not self._flapping or now - self._failing_at >= STEADY_S:
                 self._episodes.end("signal_lost", t=0.0, message="Streams can be found.")
-        elif now - self._well_at >= LOST_AFTER_S:
+        elif now - self._working_at >= LOST_AFTER_S:
             if not self._episodes.own("signal_lost"):
-                self._flapping = self._well_at - self._ill_at < STEADY_S
-            self._ill_at = -inf if self._empty else now
-            evidence = (Evidence("silence_s", now - self._well_at, LOST_AFTER_S),)
+                self._flapping = self._working_at - self._failing_at < STEADY_S
+            self._failing_at = -inf if self._empty else now
+            evidence = (Evidence("silence_s", now - self._working_at, LOST_AFTER_S),)
             self._episodes.begin("signal_lost", t=0.0, onset=0.0, message=problem, evidence=evidence)
 
     def status(self) -> StreamStatus | None:

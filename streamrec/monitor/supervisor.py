@@ -1,19 +1,20 @@
-"""The monitor: every stream, every sink, and the clock that they are held against."""
+"""The monitor: it starts and stops every stream and sink, and sends the status."""
 
 import asyncio
 import logging
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from functools import partial
 
 from streamrec.alert import iso_time
-from streamrec.detection.settings import Config
+from streamrec.detection.subjects import Subject
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
-from streamrec.monitor.subject import SubjectMonitor
-from streamrec.monitor.ward import MAX_STREAMS, Bed, free_name
+from streamrec.monitor.ward import MAX_STREAMS, WatchedSource
+from streamrec.monitor.watched_stream import WatchedStream
 from streamrec.monitor.workers import Workers
 from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise, wait_for
@@ -21,7 +22,7 @@ from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import MonitorStatus
-from streamrec.text import printable
+from streamrec.text import free_name, printable
 
 log = logging.getLogger(__name__)
 
@@ -33,17 +34,19 @@ _STOPPED = "The monitor was stopped."
 
 
 class Monitor:
-    """Watches ``beds`` and reports to ``sinks``, as the monitor called ``name``.
+    """Watches ``sources`` and reports to ``sinks``, as the monitor called ``name``.
 
     Attributes:
         stopping: Set it to end ``run``.
     """
 
-    def __init__(self, name: str, beds: Sequence[Bed], sinks: Sequence[Sink], journal: Journal) -> None:
+    def __init__(
+        self, name: str, sources: Sequence[WatchedSource], sinks: Sequence[Sink], journal: Journal
+    ) -> None:
         self.name = name
         self.stopping = asyncio.Event()
-        self._beds, self._sinks, self._journal = beds, sinks, journal
-        self._subjects: dict[str, SubjectMonitor] = {}
+        self._sources, self._sinks, self._journal = sources, sinks, journal
+        self._streams: list[WatchedStream] = []
         self._searches: list[Search] = []
         self._refused = 0
         self._fault = ""
@@ -53,9 +56,8 @@ class Monitor:
     @property
     def failures(self) -> list[str]:
         """Why recordings could not be read to their end."""
-        return [
-            f"{subject.name}: {subject.failure}" for subject in self._subjects.values() if subject.failure
-        ]
+        readers = (stream.reader for stream in self._streams)
+        return [f"{reader.source.name}: {reader.failure}" for reader in readers if reader.failure]
 
     async def run(self, ready: Callable[[], None] = lambda: None) -> None:
         """Monitor until ``stopping`` is set or the sources have ended, then close episodes and sinks."""
@@ -66,12 +68,12 @@ class Monitor:
             opened.pop_all()
         self._dispatcher = Dispatcher(self._sinks, self._journal)
         self._pool = Workers(_THREADS)
-        for bed in self._beds:
-            if isinstance(bed.source, SourceFinder):
-                found = partial(self._admit, config=bed.config)
-                self._searches.append(Search(bed.source, found, self._dispatcher.alert))
+        for watched in self._sources:
+            if isinstance(watched.source, SourceFinder):
+                found = partial(self._admit, subjects=watched.subjects)
+                self._searches.append(Search(watched.source, found, self._dispatcher.alert))
             else:
-                self._watch(bed.source, bed.config)
+                self._watch(watched.source, watched.subjects)
         ticking = asyncio.create_task(supervise(self._tick, self._report))
         try:
             ready()
@@ -79,14 +81,14 @@ class Monitor:
         finally:
             await cancel([ticking])
             await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
-            await asyncio.gather(*(subject.stop(_STOPPED) for subject in self._subjects.values()))
+            await asyncio.gather(*(stream.stop(_STOPPED) for stream in self._streams))
             await self._dispatcher.close(self.status(online=False))
             self._pool.close()
 
     def status(self, *, online: bool = True) -> MonitorStatus:
         """How the running monitor is doing."""
         now = clock.now()
-        streams = [subject.status(now) for subject in self._subjects.values()]
+        streams = [status for stream in self._streams for status in stream.statuses(now)]
         streams += filter(None, (search.status() for search in self._searches))
         if not online:
             streams = [s.model_copy(update={"state": "no_signal", "detail": _STOPPED}) for s in streams]
@@ -101,18 +103,25 @@ class Monitor:
             problems=tuple(printable(problem) for problem in problems if problem),
         )
 
-    def _watch(self, source: Source, config: Config) -> None:
-        self._subjects[source.name] = SubjectMonitor(source, config, self._dispatcher, self._pool)
+    def _watch(self, source: Source, subjects: Sequence[Subject]) -> None:
+        self._streams.append(WatchedStream(source, subjects, self._dispatcher, self._pool))
 
-    def _admit(self, source: Source, config: Config) -> None:
-        if len(self._subjects) >= MAX_STREAMS:
+    def _admit(self, source: Source, subjects: Sequence[Subject]) -> None:
+        if len(self._streams) >= MAX_STREAMS:
             if not self._refused:
                 log.error("%s is not watched: one monitor takes %d streams.", source.name, MAX_STREAMS)
             self._refused += 1
             return
-        source.name = free_name(source.name, {*self._subjects, *(search.name for search in self._searches)})
+        taken = {name for stream in self._streams for name in stream.names} | {s.name for s in self._searches}
+        names: dict[int | None, str] = {}
+        # The name of an entry with a wildcard is a prefix for the streams that it finds.
+        for entry, prefix in {subject.entry: subject.stream for subject in subjects}.items():
+            names[entry] = free_name(f"{prefix}/{source.name}" if prefix else source.name, taken)
+            taken.add(names[entry])
+        if len(names) == 1:
+            (source.name,) = names.values()
         log.info("Found the stream %s.", source.name)
-        self._watch(source, config)
+        self._watch(source, [replace(subject, stream=names[subject.entry]) for subject in subjects])
 
     def _report(self, reason: str) -> None:
         self._fault = f"The check for silent streams failed and was started again. {reason}"
@@ -120,13 +129,13 @@ class Monitor:
     async def _tick(self) -> None:
         told: list[str] = []
         due = 0.0
-        while self._searches or not all(subject.finished for subject in self._subjects.values()):
+        while self._searches or not all(stream.finished for stream in self._streams):
             now = clock.now()
             for search in self._searches:
                 search.tick(now)
-            for subject in self._subjects.values():
-                subject.tick(now)
-            states: list[str] = [subject.state for subject in self._subjects.values()]
+            for stream in self._streams:
+                stream.tick(now)
+            states: list[str] = [each.state for stream in self._streams for each in stream.monitors.values()]
             if now >= due or states != told:
                 self._dispatcher.status(self.status())
                 told, due = states, now + _HEARTBEAT_S - _TICK_S / 2

@@ -14,7 +14,7 @@ from streamrec.mqtt.sample_format import (
 )
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.sources.backlog import Backlog
+from streamrec.sources.backlog import Backlog, QueuedBlock
 from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ class StreamDecoder:
             self._use_description(description)
         if self._selection:
             self.problem = ""
-            self.backlog.put(self._info)
+            self.backlog.put(QueuedBlock(self._info))
             self._take_early()
 
     def receive(self, payload: bytes) -> None:
@@ -152,7 +152,8 @@ class StreamDecoder:
             return
         self.problem = ""
         self._last, self._out_of_sequence = (block.index + len(samples), arrived), 0
-        self.backlog.put(self._info, Block(block.index, self._selection.pick(samples), block.time, arrived))
+        picked = Block(block.index, self._selection.pick(samples), block.time, arrived)
+        self.backlog.put(QueuedBlock(self._info, picked))
 
     def _refuse_undescribed(self) -> None:
         reason = self._why_undescribed

@@ -36,14 +36,16 @@ class _TopicSource(Source):
         super().__init__(name)
         self.decoder = StreamDecoder(topic, name, overrides, self.counters)
         self.outage = ""
+        self._changed = asyncio.Event()
 
     def receive(self, payload: bytes, *, description: bool) -> None:
         (self.decoder.describe if description else self.decoder.receive)(payload)
         self.problem = self.decoder.problem
+        self._changed.set()
 
     def set_outage(self, reason: str) -> None:
         self.outage = reason
-        self.decoder.backlog.wake()
+        self._changed.set()
 
     async def connect(self) -> AsyncGenerator[StreamInfo | Block, None]:
         backlog = self.decoder.backlog
@@ -54,7 +56,8 @@ class _TopicSource(Source):
             elif self.outage:
                 raise BrokerError(self.outage)
             else:
-                await backlog.wait()
+                self._changed.clear()
+                await self._changed.wait()
 
 
 class MqttSource(_TopicSource):

@@ -5,14 +5,11 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
-from streamrec.channels import left_out
 from streamrec.errors import InputError
-from streamrec.sources import files
 from streamrec.sources.files.formats import COMPANIONS, is_folder_format, suffix_of
-from streamrec.sources.recording import Recording
 from streamrec.text import detect_encoding, file_name, user_path
 
 log = logging.getLogger(__name__)
@@ -71,38 +68,6 @@ class Input:
                 digest.update(file.read(_HEAD_BYTES))
             changes += [status.st_size, status.st_mtime_ns]
         return digest.hexdigest(), changes
-
-
-@dataclass(frozen=True)
-class Reader:
-    """How recordings are opened: ``--channels``, ``--fs``, ``--unit`` and ``--labels``."""
-
-    channels: list[str] | None = None
-    fs: float | None = None
-    unit: str | None = None
-    labels: list[str] | None = None
-
-    def settings(self) -> dict[str, object]:
-        """For the key of stored results. Labels count only where given, so that older keys still match."""
-        return {key: value for key, value in asdict(self).items() if key != "labels" or value}
-
-    def open(self, item: Input) -> Recording:
-        """The recording of ``item``."""
-        return files.open_recording(item.source, **asdict(self))
-
-
-def remarks(recording: Recording) -> list[str]:
-    """What the user should know of how a recording was read."""
-    skipped = "; ".join(left_out(recording.skipped))
-    return [*([f"Left out: {skipped}."] if skipped else []), *recording.notes]
-
-
-def unwatched(recording: Recording) -> str:
-    """What to say of a recording in which no rule could ever be judged."""
-    return (
-        f"Its {recording.samples / recording.info.fs:g} s of samples end within the detector's warm-up, "
-        "or hold no usable signal, so no seizure could have been found."
-    )
 
 
 def find_inputs(targets: Sequence[str]) -> list[Input]:

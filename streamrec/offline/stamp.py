@@ -1,14 +1,18 @@
-"""The record of a finished analysis, kept in a hidden folder beside its outputs."""
+"""The record of a finished analysis, kept in a hidden folder beside its outputs, and the outputs' names."""
 
 import hashlib
 import json
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from streamrec.episode import Span
 from streamrec.errors import InputError
+from streamrec.offline.inputs import Input
 
 STAMP_VERSION = 1
 FOLDER = ".streamrec"
@@ -16,6 +20,28 @@ FOLDER = ".streamrec"
 
 class _Versioned(BaseModel):
     version: int = STAMP_VERSION
+
+
+class SubjectResult(BaseModel):
+    """What was found for one subject, also for one that raised no alert.
+
+    Attributes:
+        stem: How the names of its own outputs begin.
+        start_time: UTC in ISO 8601, where known.
+        watched_s: The time in which a rule could be judged.
+        counts: The number of episodes of each kind.
+    """
+
+    stream: str
+    subject: str
+    group: str | None
+    channels: list[str]
+    stem: str
+    start_time: str | None
+    duration_s: float
+    watched_s: float
+    counts: dict[str, int]
+    seizures: list[Span]
 
 
 class Stamp(_Versioned):
@@ -30,6 +56,7 @@ class Stamp(_Versioned):
         replaced: The digests of the outputs of before, which a crash may have left in place.
         counts: The number of episodes of each kind.
         remarks: What the user was told of the recording.
+        subjects: Empty in a stamp from before there were subjects.
     """
 
     source: str
@@ -40,6 +67,7 @@ class Stamp(_Versioned):
     replaced: dict[str, str] = {}
     counts: dict[str, int]
     remarks: list[str]
+    subjects: list[SubjectResult] = []
 
     def wrote(self, path: Path) -> bool:
         """Whether ``path`` is an output of this analysis, or of the one before, that nobody has changed."""
@@ -78,3 +106,40 @@ def digest_of(path: Path) -> str | None:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except FileNotFoundError:
         return None
+
+
+def output_bases(items: Sequence[Input], out: Path) -> list[Path]:
+    """For each recording, the path that its outputs' names begin with. A searched folder's tree is kept.
+
+    A recording keeps the name that an earlier run gave it, and never takes one given to another.
+    """
+    options = [_candidates(item, out) for item in items]
+    stamps = {base: read_stamp(base) for bases in options for base in bases}
+    sources = {item.source for item in items}
+    # Some file systems take A and a for one name.
+    wanted = Counter(str(base).casefold() for bases in options for base in bases)
+    taken: set[Path] = set()
+    chosen = []
+    for item, bases in zip(items, options, strict=True):
+        own = [b for b in bases if (s := stamps[b]) and b not in taken and _is_of(s, item, sources)]
+        free = [b for b in bases if stamps[b] is None and wanted[str(b).casefold()] == 1]
+        chosen.append([*own, *free, bases[-1]][0])
+        taken.add(chosen[-1])
+    return chosen
+
+
+def _candidates(item: Input, out: Path) -> list[Path]:
+    stems = [item.stem]
+    if path := item.path:
+        stems += [f"{path.parent.name}_{item.stem}", f"{item.stem}_{path.suffix[1:]}"]
+    digest = hashlib.sha256(item.source.encode(errors="replace")).hexdigest()[:8]
+    return [out / item.folder / stem for stem in [*stems, f"{item.stem}_{digest}"]]
+
+
+def _is_of(stamp: Stamp, item: Input, sources: set[str]) -> bool:
+    if stamp.source == item.source:
+        return True
+    try:
+        return stamp.source not in sources and stamp.content == item.signature()[0]
+    except (OSError, InputError):
+        return False

@@ -9,16 +9,11 @@ from streamrec.errors import StreamrecError
 from streamrec.offline.inputs import Input
 from streamrec.registry import MEASURES, READERS, Plugin, identify, mismatch
 from streamrec.sources.files.formats import suffix_of
-from streamrec.sources.recording import Recording
-from streamrec.stream import Block
 
 T = TypeVar("T")
 
 Progress = Callable[[float], None]
 """Takes the share of a task that is done."""
-
-# One update's readings are all held at once, so a long block of few channels is cut.
-_PIECE_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -75,14 +70,3 @@ def attempt_as_worker(
     """Attempt the task of another process, if this one has the same ``plugins``."""
     problem = next(filter(None, map(mismatch, plugins)), None)
     return Failure(problem) if problem else task.attempt(progress)
-
-
-def pieces(recording: Recording, progress: Progress) -> Iterator[Block]:
-    """The recording's samples in pieces of at most a minute, reporting how far they have got."""
-    size = max(1, round(_PIECE_S * recording.info.fs))
-    for block in recording.blocks():
-        for start in range(0, len(block.samples), size):
-            time = None if block.time is None else block.time + start / recording.info.fs
-            piece = Block(block.index + start, block.samples[start : start + size], time)
-            yield piece
-            progress(piece.end / max(recording.end, piece.end))

@@ -60,7 +60,22 @@ def render_report(
     found, scored = findings(alerts, labels, recording.duration_s)
     drawn = {position: found[position] for position in most_important(found, MAX_DRAWN)}
     details = {i: _detail(i, drawn[i], excerpt) for i, excerpt in _excerpts(recording, config, drawn)}
-    name = _text(recording.info.name)
+    body = f"""{_summary(recording, trends, found, scored)}
+{_overview(recording, config, trends, found, labels)}
+<h2>Alerts</h2>
+{_listing(found, details)}
+{"".join(details[position] for position in sorted(details))}
+<h2>Recording</h2>
+{_about(recording)}
+<h2>Config</h2>
+<details><summary>Every setting, as TOML</summary>
+<pre>{escape(_toml(config.to_table()).strip())}</pre></details>"""
+    return page(recording.info.name, body)
+
+
+def page(title: str, body: str) -> str:
+    """A whole page around ``body``."""
+    name = text(title)
     style = (Path(__file__).parent / "report.css").read_text(encoding="utf-8")
     return f"""<!doctype html>
 <html lang="en">
@@ -73,16 +88,7 @@ def render_report(
 </head>
 <body>
 <header><p>streamrec report</p><h1>{name}</h1><p>{NOTICE}</p></header>
-{_summary(recording, trends, found, scored)}
-{_overview(recording, config, trends, found, labels)}
-<h2>Alerts</h2>
-{_listing(found, details)}
-{"".join(details[position] for position in sorted(details))}
-<h2>Recording</h2>
-{_about(recording)}
-<h2>Config</h2>
-<details><summary>Every setting, as TOML</summary>
-<pre>{escape(_toml(config.to_table()).strip())}</pre></details>
+{body}
 <footer>Made by streamrec {__version__}. Times are hours, minutes and seconds from the start.</footer>
 </body>
 </html>
@@ -171,7 +177,7 @@ def _listing(found: Sequence[Finding], details: Mapping[int, str]) -> str:
                 stream_time(finding.onset),
                 stream_time(finding.t) if finding.start_alert else "",
                 f"{finding.end - finding.onset:.0f} s",
-                _text(list_channels(finding.channels)),
+                text(list_channels(finding.channels)),
                 finding.verdict,
             )
         )
@@ -180,7 +186,7 @@ def _listing(found: Sequence[Finding], details: Mapping[int, str]) -> str:
         f'<p class="note">Of {len(found):,}, this page lists {len(rows):,} and draws {len(details)}, seizure '
         "alerts first. The alerts file beside it has them all.</p>"
     )
-    return (note if len(details) < len(found) else "") + _table(header, rows)
+    return (note if len(details) < len(found) else "") + table(header, rows)
 
 
 def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
@@ -190,8 +196,8 @@ def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
     at = stream_time(finding.t if start else finding.onset)
     parts = [
         f'<section id="alert-{position}"><h3>{_badge(finding)} at {at}</h3>',
-        f"<p>{_text(start.message) if start else ''} {finding.verdict}</p>",
-        f'<p class="note">Ended at {stream_time(end.t)}. {_text(end.message)}</p>' if end else "",
+        f"<p>{text(start.message) if start else ''} {finding.verdict}</p>",
+        f'<p class="note">Ended at {stream_time(end.t)}. {text(end.message)}</p>' if end else "",
         _figure(plots.page_of_traces(excerpt, finding), "The traces around it"),
     ]
     if finding.kind in {"ictal", "prolonged", "preictal", "missed"}:
@@ -199,24 +205,25 @@ def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
         parts.append(_figure(pictures, "Recurrence plots before and during it"))
     if start and start.evidence:
         rows = [
-            (_text(e.channel or ""), _text(e.measure), *map(_number, (e.value, e.baseline, e.threshold)))
+            (text(e.channel or ""), text(e.measure), *map(_number, (e.value, e.baseline, e.threshold)))
             for e in start.evidence
         ]
-        table = _table(("Channel", "Measure", "Value", "Baseline", "Threshold"), rows)
-        parts.append(f"<details><summary>Evidence in numbers</summary>{table}</details>")
+        numbers = table(("Channel", "Measure", "Value", "Baseline", "Threshold"), rows)
+        parts.append(f"<details><summary>Evidence in numbers</summary>{numbers}</details>")
     return "\n".join([*parts, "</section>"])
 
 
 def _about(recording: Recording) -> str:
     info = recording.info
     facts = {
+        "Group": (info.owner.group or "") if info.owner else "",
         "Start": f"{info.start_time:%Y-%m-%d %H:%M:%S}" if info.start_time else "not known",
         "Rate": f"{info.fs:g} Hz",
         "Channels": ", ".join(info.labels),
         "Left out": "; ".join(left_out(recording.skipped)),
         "Notes": " ".join(recording.notes),
     }
-    items = "".join(f"<dt>{name}</dt><dd>{_text(fact)}</dd>" for name, fact in facts.items() if fact)
+    items = "".join(f"<dt>{name}</dt><dd>{text(fact)}</dd>" for name, fact in facts.items() if fact)
     return f'<dl class="facts">{items}</dl>'
 
 
@@ -239,7 +246,8 @@ def _key(key: str) -> str:
     return key if key.isascii() and key.isidentifier() else _inline(key)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of cells that are HTML already."""
     body = "\n".join("<tr>" + "".join(f"<td>{cell}</td>" for cell in row) + "</tr>" for row in rows)
     head = "".join(f"<th>{cell}</th>" for cell in header)
     return f'<div class="wide"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
@@ -252,12 +260,13 @@ def _figure(png: bytes, words: str) -> str:
 
 
 def _badge(finding: Finding) -> str:
-    return f'<span class="{_text(finding.kind)}">{_text(_NAMES.get(finding.kind, finding.kind))}</span>'
+    return f'<span class="{text(finding.kind)}">{text(_NAMES.get(finding.kind, finding.kind))}</span>'
 
 
 def _number(value: float | None) -> str:
     return "" if value is None else f"{value:.4g}"
 
 
-def _text(text: str) -> str:
-    return escape(printable(text))
+def text(words: str) -> str:
+    """Users' words as HTML that only shows them."""
+    return escape(printable(words))

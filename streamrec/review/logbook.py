@@ -89,7 +89,7 @@ class Logbook:
             if known
             else Entry(self.run, iso_time(clock.unix_time()), episode)
         )
-        key = (alert.stream, alert.kind)
+        key = (alert.full_name, alert.kind)
         if alert.phase == "start" and (key in self.started or len(self.started) < _MAX_COUNTERS):
             self.started[key] += 1
         self._list(entry)

@@ -37,6 +37,9 @@ class Entry:
         return {
             "episode": self.alert.episode,
             "stream": self.alert.stream,
+            "subject": self.alert.subject,
+            "group": self.alert.group,
+            "name": self.alert.full_name,
             "kind": self.alert.kind,
             "run": self.run,
             "received": self.received,

@@ -65,19 +65,19 @@ class Signals:
 
     def capture(self, alert: Alert) -> None:
         """Begin the clip of an episode that starts. Its samples may come before or after this call."""
-        history = self._histories.get(alert.stream)
+        history = self._histories.get(alert.full_name)
         if history is None:
             return
         side_s = _SIDE * history.seconds
         after_s = min(side_s, _AFTER_SEIZURE_S if alert.kind in SEIZURE_KINDS else _AFTER_OTHER_S)
         # For a lost signal, show the moment it stopped and not the moment of the alert.
         t = alert.onset if alert.kind == "signal_lost" else alert.t
-        pending = self._pending.setdefault(alert.stream, {})
+        pending = self._pending.setdefault(alert.full_name, {})
         if len(pending) >= _MAX_PENDING:
             oldest = next(iter(pending))
             self._save(oldest, pending.pop(oldest))
         pending[alert.episode] = _Clip(history, max(alert.onset - _BEFORE_ONSET_S, t - side_s), t + after_s)
-        self._finish(alert.stream, before_s=history.end / history.info.fs)
+        self._finish(alert.full_name, before_s=history.end / history.info.fs)
 
     def tick(self, watched: set[str]) -> None:
         """Write the clips that have grown, and forget silent streams that are not ``watched`` any more."""

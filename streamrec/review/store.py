@@ -66,7 +66,7 @@ class Store:
         """Write an episode's alerts. The oldest that nobody marked true or false make room."""
         first, episode = entry.alert, entry.episode
         alerts = [alert.to_json() if alert else None for alert in (episode.start_alert, episode.end_alert)]
-        key = (first.episode, first.stream, first.kind, entry.run, entry.received)
+        key = (first.episode, first.full_name, first.kind, entry.run, entry.received)
         with self._db:
             self._db.execute(
                 "INSERT INTO episodes VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL) ON CONFLICT DO UPDATE SET "

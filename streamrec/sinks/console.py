@@ -123,7 +123,7 @@ def _alert_entry(alert: Alert) -> RenderableType:
     ending = "" if alert.phase == "start" else " interrupted" if alert.interrupted else " ended"
     headline = Text.assemble(
         (f"{printable(alert.time[11:19])}Z " if alert.time else "", "dim"),
-        (printable(alert.stream), "bold"),
+        (printable(alert.full_name), "bold"),
         f" at {stream_time(alert.t)}  ",
         (words + ending, "" if ending else style),
     )

@@ -1,4 +1,4 @@
-"""The recorder: each stream's signal as a series of BDF+ files, with its alerts as annotations."""
+"""The recorder: each subject's signal as a series of BDF+ files, with its alerts as annotations."""
 
 import asyncio
 import errno
@@ -120,7 +120,7 @@ class Recorder(Sink):
 
     def _take(self, item: Alert | tuple[StreamInfo, Block]) -> None:
         if isinstance(item, Alert):
-            stream = self._stream(item.stream)
+            stream = self._stream(item.full_name)
             if stream.early is None:
                 stream.entry.alert(item)
             elif item.interrupted:

@@ -14,7 +14,8 @@ class Signal:
     """One block as the detector took it, and the readings that it completed.
 
     ``block.index / info.fs`` is the stream time that alerts use. A different ``info`` under the same
-    name means a different device or layout. ``config`` is the stream's detection config.
+    name means a different device or layout. The block holds one subject's channels: ``info.name`` is
+    the ``full_name`` of its alerts, and ``config`` its detection config.
     """
 
     info: StreamInfo

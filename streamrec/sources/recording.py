@@ -27,6 +27,7 @@ class Recording(ABC):
         skipped: The channels that are left out.
         annotations: The recording's own notes.
         notes: What the user should be told: a truncated file, a rate taken from timestamps.
+        mixed_rates: Whether some channels are resampled to the rate of the others.
     """
 
     info: StreamInfo
@@ -35,6 +36,7 @@ class Recording(ABC):
     skipped: tuple[Skipped, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     notes: tuple[str, ...] = ()
+    mixed_rates: bool = False
 
     @property
     def duration_s(self) -> float:

@@ -101,7 +101,11 @@ class Routes:
 
     async def _episodes(self, request: web.Request) -> web.Response:
         stream = request.query.get("stream")
-        listed = [e.to_dict() for e in self.logbook.episodes() if stream in {None, e.alert.stream}]
+        listed = [
+            e.to_dict()
+            for e in self.logbook.episodes()
+            if stream in {None, e.alert.stream, e.alert.full_name}
+        ]
         return web.json_response({"schema": API_SCHEMA, "episodes": listed})
 
     async def _episode(self, request: web.Request) -> web.Response:

@@ -2,13 +2,17 @@ import json
 
 import pytest
 
+from streamrec.channels import Overrides
 from streamrec.detection.detector import Detector
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import load_config
+from streamrec.detection.subjects import SubjectList
 from streamrec.episode import episodes_of
 from streamrec.errors import InputError
 from streamrec.evaluation.sweep import Sweep
-from streamrec.offline.inputs import Reader, find_inputs
+from streamrec.offline.inputs import find_inputs
+from streamrec.offline.subject_recordings import plan_for
+from streamrec.sources.files import open_recording
 from tests.evaluation.archive import FS, run, write_config, write_edf, write_events
 
 
@@ -75,16 +79,19 @@ def test_the_curve_equals_separate_runs_and_measures_once(tmp_path, evaluate, bi
 
 
 def test_a_sweep_gives_the_episodes_of_the_whole_detector():
-    (item,), reader = find_inputs(["sim://demo"]), Reader(channels=["F7", "T7", "Cz"])
-    swept = Sweep(item, load_config().to_table(), reader, (0.8, 1.0)).run(lambda share: None)
-    for sensitivity, kinds in (0.8, ["ictal"]), (1.0, ["ictal", "preictal"]):
-        recording = reader.open(item)
+    (item,), channels = find_inputs(["sim://demo"]), ["F7", "T7", "Cz"]
+    plan = plan_for(item, SubjectList(channels=channels), Overrides())
+    (swept,) = Sweep(item, plan, (0.8, 1.0), 1.0).run(lambda share: None).subjects
+    for trial, sensitivity, kinds in zip(
+        swept.trials, (0.8, 1), (["ictal"], ["ictal", "preictal"]), strict=True
+    ):
+        recording = open_recording(item.source, channels=channels)
         detector = Detector(256, recording.info.labels, load_config(sensitivity=sensitivity))
         alerts = [alert for block in recording.blocks() for alert in detector.update(block.samples)]
         alerts += detector.finish()
-        assert swept.trials[sensitivity].ictal
+        assert trial.ictal
         for kind in kinds:
-            assert getattr(swept.trials[sensitivity], kind) == episodes_of(alerts, kind)
+            assert getattr(trial, kind) == episodes_of(alerts, kind)
 
 
 def test_summaries_and_annotations_are_labels_and_the_unlabelled_are_named(tmp_path, evaluate, caplog):

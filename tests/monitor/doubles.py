@@ -5,11 +5,11 @@ from contextlib import asynccontextmanager, closing
 
 import numpy as np
 
-from streamrec.detection.settings import load_config
+from streamrec.detection.subjects import SubjectList
 from streamrec.monitor.compiling import prepare_kernels
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.supervisor import Monitor
-from streamrec.monitor.ward import Bed
+from streamrec.monitor.ward import WatchedSource
 from streamrec.runtime import clock
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder
@@ -119,12 +119,13 @@ async def until(condition, timeout_s=60):
 
 
 @asynccontextmanager
-async def monitoring(*sources, sinks=(), config=QUICK, journal=None):
+async def monitoring(*sources, sinks=(), config=QUICK, journal=None, per_channel=False):
     """A running monitor's collector. Leaving stops the monitor."""
-    config, collector = load_config(config), Collector()
-    prepare_kernels([config])
+    subjects, collector = SubjectList(config, per_channel=per_channel).default, Collector()
+    prepare_kernels(subject.config() for subject in subjects)
+    watched = [each if isinstance(each, WatchedSource) else WatchedSource(each, subjects) for each in sources]
     with closing(Journal(journal)) as opened:
-        monitor = Monitor("test", [Bed(source, config) for source in sources], [*sinks, collector], opened)
+        monitor = Monitor("test", watched, [*sinks, collector], opened)
         collector.monitor = monitor
         task = asyncio.create_task(monitor.run())
         try:

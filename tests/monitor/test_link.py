@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from streamrec.detection import subjects
 from streamrec.detection.detector import Detector
-from streamrec.monitor import detector_runner
+from streamrec.monitor.detector_runner import Restarts
 from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
-from streamrec.monitor.restarts import Restarts
 from streamrec.runtime import clock
 from streamrec.sinks.liveness import Liveness
 from streamrec.web.health import health
@@ -227,7 +227,7 @@ async def test_a_stale_verdict_is_not_normal(simulated_time, monkeypatch):
                 simulated_time.stall()
             return super().update(samples, index=index)
 
-    monkeypatch.setattr(detector_runner, "Detector", Slow)
+    monkeypatch.setattr(subjects, "Detector", Slow)
     async with monitoring(sender := Sender("bed", INFO), config=QUICK) as seen:
         await play(sender, 0, 15)
         assert strict(seen) == ("normal", "ok")

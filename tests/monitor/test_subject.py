@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pytest
 
+from streamrec.detection import subjects as analysis
 from streamrec.detection.detector import Detector
 from streamrec.errors import SourceLostError
-from streamrec.monitor import detector_runner as analysis
 from streamrec.runtime import clock
 from streamrec.sources.playback import Playback
 from streamrec.sources.simulated import open_scenario
@@ -188,7 +188,7 @@ async def test_falling_behind_raises_overload_and_counts_what_was_dropped(simula
             return super().update(samples, index=index)
 
     monkeypatch.setattr(analysis, "Detector", Slow)
-    monkeypatch.setattr("streamrec.monitor.backlog.MAX_BYTES", 50_000)
+    monkeypatch.setattr("streamrec.sources.backlog.MAX_BYTES", 50_000)
     slow, other = Sender("slow", INFO, eeg(0, 1)), Sender("other", INFO)
     async with monitoring(slow, other) as seen:
         await until(lambda: seen.stream("slow").lag_s > 0)

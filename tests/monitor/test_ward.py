@@ -28,17 +28,13 @@ def test_streams_of_a_config_join_those_of_the_command_line_with_their_own_setti
         source = "mqtt://127.0.0.1:1/eeg/+"
         """,
     )
-    first, mouse, wildcard = open_ward(
-        ["sim://demo"], config, sensitivity=2, channels=["C3", "C4"], speed=inf
-    )
-    assert (first.source.recording.info.labels, first.config.hop_s) == (("C3", "C4"), 1)
-    assert (mouse.source.name, mouse.source.recording.info.labels, mouse.config.hop_s) == (
-        "mouse",
-        ("T7",),
-        2,
-    )
+    first, wildcard = open_ward(["sim://demo"], config, sensitivity=2, channels=["C3", "C4"], speed=inf)
+    configs = [subject.config() for subject in (*first.subjects, *wildcard.subjects)]
+    assert [config.hop_s for config in configs] == [1, 2, 1]
+    assert {config.sensitivity for config in configs} == {2}
     assert isinstance(wildcard.source, SourceFinder)
-    assert {bed.config.sensitivity for bed in (first, mouse, wildcard)} == {2}
+    assert first.source.recording.info.labels == ("C3", "C4", "T7")
+    assert [(s.stream, s.channels) for s in first.subjects] == [("demo", ("C3", "C4")), ("mouse", ("T7",))]
     assert not first.source.live
 
 

@@ -14,7 +14,6 @@ from streamrec.errors import InputError
 from streamrec.mqtt.decoder import StreamDecoder
 from streamrec.mqtt.sample_format import decode_block, decode_description, encode_blocks
 from streamrec.sources import limits
-from streamrec.sources.backlog import Backlog
 from streamrec.stream import Block, StreamInfo
 from tests.live import description, json_block
 
@@ -221,17 +220,6 @@ def test_other_signals_are_left_out_and_named(caplog):
     assert "Left out: ECG (not EEG: ECG); x (" in caplog.text
     assert feed_of(described, channels=["ecg"])[0][0].labels == ("ECG",)
     assert "no channel 'T3'" in feed_of(described, channels=["T3"])[2].problem
-
-
-def test_a_full_backlog_drops_the_oldest_blocks_counted_and_keeps_their_description():
-    counters, info = Counter(), StreamInfo("a", 1, ("Cz",))
-    backlog = Backlog(counters, max_bytes=3 * (512 + 40))
-    backlog.put(info)
-    for index in range(0, 100, 10):
-        backlog.put(info, Block(index, np.zeros((10, 1), "f4")))
-    first, *blocks = iter(backlog.take, None)
-    assert (first, [block.index for block in blocks]) == (info, [70, 80, 90])
-    assert counters == {"dropped_blocks": 7, "dropped_samples": 70}
 
 
 def test_the_users_rate_unit_and_labels_replace_the_senders():

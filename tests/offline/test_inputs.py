@@ -1,7 +1,7 @@
 import pytest
 
 from streamrec.errors import InputError
-from streamrec.evaluation.subjects import subjects_of
+from streamrec.evaluation.results import subjects_of
 from streamrec.offline.inputs import find_inputs
 
 SAMPLES = "t,C3\n" + "".join(f"{i / 100},{i % 7}.5\n" for i in range(100))

@@ -15,6 +15,7 @@ from streamrec.text import printable, spreadsheet_cell
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 
 _TYPE_COLUMNS = ("eventtype", "trialtype", "label", "description", "value")
+_WHOSE_COLUMNS = ("channels", "channel", "subject")
 _UNKNOWN = {"", "n/a", "na", "nan"}
 
 
@@ -25,6 +26,7 @@ class EventRow:
     annotation: Annotation
     date_time: str
     recording_s: float | None
+    channels: tuple[str, ...] = ()
 
     def started(self) -> datetime | None:
         """``date_time`` as a time. Scoring never needs it, so it is read only when asked for."""
@@ -63,7 +65,11 @@ def read_events(path: Path) -> list[EventRow]:
         if kind == "eventtype" and row[kind].lower() in _UNKNOWN:
             raise InputError(f"{path}, line {line}: eventType is missing. Write 'sz' or 'bckg'.")
         length = parse_number(row.get("recordingduration", ""), mark)
-        events.append(EventRow(Annotation(onset, duration, row[kind]), row.get("datetime", ""), length))
+        cell = next((row[c] for c in _WHOSE_COLUMNS if row.get(c, "").lower() not in _UNKNOWN), "")
+        named = tuple(filter(None, map(str.strip, re.split("[,;|]", cell))))
+        events.append(
+            EventRow(Annotation(onset, duration, row[kind]), row.get("datetime", ""), length, named)
+        )
     return events
 
 

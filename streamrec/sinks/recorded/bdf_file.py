@@ -17,6 +17,7 @@ from streamrec.sinks.recorded.bdf_header import (
     header_bytes,
     record_shape,
 )
+from streamrec.sinks.recorded.owner import write_owner
 from streamrec.sinks.recorded.ranges import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.stream import StreamInfo
@@ -131,6 +132,8 @@ class BdfFile:
             try:
                 if not os.path.lexists(path):
                     self._write(draft, {0: data})
+                    if self.info.owner:
+                        write_owner(path, self.info.owner, data)
                     return draft.rename(path)
             finally:
                 draft.unlink(missing_ok=True)

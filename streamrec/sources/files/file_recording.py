@@ -62,6 +62,7 @@ class FileRecording(Recording):
         pace = selection.own_fs / selection.fs
         self.annotations = tuple(Annotation(a.onset * pace, a.duration * pace, a.text) for a in annotations)
         self.notes = (*notes, *selection.notes, *_gap_note(stretches, selection.fs))
+        self.mixed_rates = selection.mixed_rates
         self._selection = selection
         self._read = read
 

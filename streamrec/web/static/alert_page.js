@@ -42,7 +42,7 @@ async function build(id, signal, setTrail) {
     (error) => error.status !== 404,
   );
   if (signal.aborted) return "";
-  setTrail(["Overview", "#/"], [episode.stream, streamLink(episode.stream)], [kindOf(episode.kind).word]);
+  setTrail(["Overview", "#/"], [episode.name, streamLink(episode.name)], [kindOf(episode.kind).word]);
   const alert = episode.start ?? episode.end;
   const row = episodeRow(episode, { alone: true });
   const side = [
@@ -55,7 +55,7 @@ async function build(id, signal, setTrail) {
     episode = ward.episodes.find((other) => other.episode === id) ?? episode;
     row.update(episode);
     const neighbours = ward
-      .episodesOf(episode.stream)
+      .episodesOf(episode.name)
       .filter((other) => other.run === episode.run && other !== episode);
     view.set({
       episodes: [episode, ...neighbours],

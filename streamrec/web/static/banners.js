@@ -1,4 +1,4 @@
-// What must be seen from every page, and in the tab's title: a lost connection, and trouble on other streams.
+// What must be seen from every page, and in the tab's title: a lost connection, and trouble with other subjects.
 
 import { el, keyedList } from "./dom.js";
 import { clockTime } from "./format.js";
@@ -27,7 +27,7 @@ function banners(place) {
   const seizing = others.filter(({ state }) => state === "ictal");
   const blind = others.filter(({ state, impaired }) => impaired || state === "no_signal" || state === "unknown");
   const link = ([first, second]) => (second ? "#/" : streamLink(first.name, first.monitor));
-  const where = place.page === "stream" ? " on another stream" : place.page ? " now" : "";
+  const where = place.page === "stream" ? " in another subject" : place.page ? " now" : "";
   const found = ward.problems.map((text) => ({ kind: "problem", text }));
   // The overview's tiles say it themselves, unless there are so many that one can be out of sight.
   if (seizing.length && (place.page || others.length > 6)) {

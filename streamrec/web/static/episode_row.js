@@ -55,7 +55,7 @@ export function episodeRow(episode, { alone = false, named = true } = {}) {
   const time = el("time", { datetime: raisedAt(episode) }, clockTime(raisedAt(episode)));
   const [progress, headline, reasons, ending] = [el("span"), el("span"), el("span.reasons"), el("p.where")];
   const message = el("p.message", {}, headline, reasons);
-  const where = el("p.where", {}, ...(named ? [el("b", {}, episode.stream), " · "] : []), progress);
+  const where = el("p.where", {}, ...(named ? [el("b", {}, episode.name), " · "] : []), progress);
   const marks = markButtons(episode);
   const parts = [el("div.title", {}, icon(state), name, time), where, message, ending, marks.element];
   return {

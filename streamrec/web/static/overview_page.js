@@ -25,7 +25,7 @@ function monitorSection({ monitor: name }) {
     element: el("section.monitor", {}, heading, problems, tiles),
     update({ state, age_s, streams, problems, alone }) {
       heading.hidden = alone;
-      setText(note, plural(streams.length, "stream"));
+      setText(note, plural(streams.length, "subject"));
       const trouble = {
         online: streams.length ? problems : [...problems, "This monitor has no stream yet."],
         offline: [`Monitor ${name} is offline. Nobody is watching its streams.`],

@@ -1,4 +1,4 @@
-// One stream's state: a tile of the overview, or the strip at the head of the stream's page.
+// One subject's state: a tile of the overview, or the strip at the head of the subject's page.
 
 import { el, setText } from "./dom.js";
 import { clockTime, plural, raisedAt } from "./format.js";
@@ -11,18 +11,20 @@ export function tile(stream, { strip = false } = {}) {
   const detail = el("div.detail");
   const waiting = el("div.waiting");
   const [lastAlert, lag] = [el("span"), el("span")];
+  const group = el("span.group");
   const parts = [state, detail, waiting, el("div.facts", {}, lastAlert, lag)];
   const element = strip
-    ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, stream.name), ...parts)
+    ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, stream.name, group), ...parts)
     : el(
         "a.tile",
         { href: streamLink(stream.name, stream.monitor) },
-        el("div.name", { title: stream.name }, stream.name),
+        el("div.name", { title: stream.name }, stream.name, group),
         ...parts,
       );
 
   function update(stream) {
     const { word, hint } = STATES[stream.state];
+    setText(group, stream.group ?? "");
     if (element.dataset.state !== stream.state) {
       element.dataset.state = stream.state;
       state.replaceChildren(icon(stream.state), word);

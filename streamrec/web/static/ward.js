@@ -37,13 +37,13 @@ class Ward extends EventTarget {
   }
 
   episodesOf(name) {
-    return this.episodes.filter((episode) => episode.stream === name);
+    return this.episodes.filter((episode) => episode.name === name);
   }
 
   /** An episode with no end goes on only while its stream is heard, and not from a run that has died. */
   isOngoing(episode) {
     if (episode.end) return false;
-    const states = this.streams.filter(({ name }) => name === episode.stream).map(({ state }) => state);
+    const states = this.streams.filter(({ name }) => name === episode.name).map(({ state }) => state);
     if (episode.run !== this.run) return states.includes(kindOf(episode.kind).state);
     return states.some((state) => state !== "unknown");
   }

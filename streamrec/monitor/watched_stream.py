@@ -1,0 +1,98 @@
+"""One connection and the subjects that it feeds."""
+
+import asyncio
+from collections.abc import Sequence
+
+from streamrec.detection.subjects import Subject, expand
+from streamrec.monitor.dispatch import Dispatcher
+from streamrec.monitor.reader import StreamReader
+from streamrec.monitor.subject import SubjectMonitor
+from streamrec.monitor.workers import Workers
+from streamrec.runtime.waits import cancel
+from streamrec.sources.backlog import QueuedBlock
+from streamrec.sources.source import Source
+from streamrec.status import State, StreamStatus
+from streamrec.stream import StreamInfo, SubjectId
+
+# A subject whose channel has gone stays, to say so. This bounds a sender that keeps renaming its channels.
+_MAX_SUBJECTS = 1024
+
+
+class WatchedStream:
+    """Reads ``source`` once, and hands each block to the monitor of each of ``subjects``.
+
+    Subjects per channel are known only with the first block. Until then a monitor named as the stream
+    stands in for them, so that a source that never comes is reported.
+
+    Attributes:
+        names: What alerts call the stream: one name for each ``[[streams]]`` entry that shares it.
+        finished: Whether the source was a recording and has been analysed to its end.
+    """
+
+    def __init__(
+        self, source: Source, subjects: Sequence[Subject], dispatcher: Dispatcher, pool: Workers
+    ) -> None:
+        self.names = list(dict.fromkeys(subject.stream or source.name for subject in subjects))
+        self.finished = False
+        self.reader = StreamReader(source, self._take)
+        self.monitors: dict[SubjectId, SubjectMonitor] = {}
+        self._subjects, self._dispatcher, self._pool = subjects, dispatcher, pool
+        self._info: StreamInfo | None = None
+        self._add(subjects)
+        self._task = asyncio.create_task(self._read())
+
+    def tick(self, now: float) -> None:
+        """Check the link and each subject against the clock."""
+        if self.reader.source.live and not self.finished:
+            self.reader.tick(now)
+            for monitor in self.monitors.values():
+                monitor.tick(now)
+
+    def statuses(self, now: float) -> list[StreamStatus]:
+        """One for each subject, and while the link has a fault, one under the stream's own name."""
+        found = [monitor.status(now) for monitor in self.monitors.values()]
+        reader = self.reader
+        if not self.finished and (fault := reader.outages.fault or reader.pace.fault):
+            # Older dashboards sound a fault only if some status has the alert's `stream` as its name.
+            state: State = "no_signal" if reader.no_signal else "bad_signal"
+            named = {status.name for status in found}
+            found += [
+                StreamStatus(name=name, state=state, detail=fault.message, impaired=True)
+                for name in self.names
+                if name not in named
+            ]
+        return found
+
+    async def stop(self, reason: str) -> None:
+        """Stop reading, and close every subject's episodes."""
+        await asyncio.gather(cancel([self._task]), *(each.stop(reason) for each in self.monitors.values()))
+
+    async def _read(self) -> None:
+        await self.reader.run()
+        await asyncio.gather(*(monitor.finish() for monitor in self.monitors.values()))
+        self.finished = True
+
+    async def _take(self, queued: QueuedBlock, leap_s: float) -> None:
+        if queued.info is not self._info:
+            self._follow_labels(queued.info)
+        for monitor in self.monitors.values():
+            monitor.put(queued, leap_s)
+        if not self.reader.source.live:
+            for monitor in self.monitors.values():
+                await monitor.wait_for_room()
+
+    def _follow_labels(self, info: StreamInfo) -> None:
+        subjects = expand(self._subjects, info.labels)
+        if self._info is None or len(self.monitors) > _MAX_SUBJECTS:
+            # A stand-in goes even if a channel has its name.
+            stand_ins = {subject.id_on(info.name) for subject in self._subjects if subject.per_channel}
+            present = {subject.id_on(info.name) for subject in subjects} - stand_ins
+            for gone in self.monitors.keys() - present:
+                self.monitors.pop(gone).dismiss("Each channel is now watched as a subject.")
+        self._info = info
+        self._add(subjects)
+
+    def _add(self, subjects: Sequence[Subject]) -> None:
+        for subject in subjects:
+            if (key := subject.id_on(self.reader.source.name)) not in self.monitors:
+                self.monitors[key] = SubjectMonitor(subject, self.reader, self._dispatcher, self._pool)
