@@ -13,7 +13,7 @@ from streamrec.alert import Alert, Evidence, iso_time
 from streamrec.detection.detector import Detector
 from streamrec.detection.subjects import Subject, new_detector
 from streamrec.errors import InputError
-from streamrec.monitor.open_episodes import Condition, Notice, OpenEpisodes
+from streamrec.monitor.open_episodes import FaultState, Notice, OpenEpisodes
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
 from streamrec.runtime.waits import reason_for
@@ -43,7 +43,7 @@ class Verdict:
     has_watched: bool = False
 
 
-class Restarts(Condition):
+class Restarts(FaultState):
     """Whether the sender restarts so often that the subject is mostly warming up.
 
     A baseline is cut short if it is given up before it has been in use for as long as it took to learn.

@@ -25,7 +25,7 @@ class Notice:
     interrupted: bool = False
 
 
-class Condition:
+class FaultState:
     """Something that can go wrong and right again. It raises no alert itself, so many subjects can follow it.
 
     Attributes:
@@ -48,7 +48,7 @@ class OpenEpisodes:
     def __init__(self, owner: SubjectId, emit: Callable[[Alert], None]) -> None:
         self._owner, self._emit = owner, emit
         self._detected: dict[str, Alert] = {}
-        self._own: dict[Kind | Condition, Alert] = {}
+        self._own: dict[Kind | FaultState, Alert] = {}
 
     def pass_on(self, alerts: Iterable[Alert]) -> None:
         """Emit what the detector decided."""
@@ -68,7 +68,7 @@ class OpenEpisodes:
         """Whether the monitor has an episode of its own open."""
         return bool(self._own)
 
-    def follow(self, condition: Condition) -> None:
+    def follow(self, condition: FaultState) -> None:
         """Open or close the episode of ``condition``, as it now stands."""
         if fault := condition.fault:
             self.begin(
@@ -80,16 +80,18 @@ class OpenEpisodes:
                 condition, t=end.t, message=end.message, evidence=end.evidence, interrupted=end.interrupted
             )
 
-    def begin(self, cause: Kind | Condition, *, t: float, onset: float, message: str, **details: Any) -> None:
+    def begin(
+        self, cause: Kind | FaultState, *, t: float, onset: float, message: str, **details: Any
+    ) -> None:
         """Open an episode, unless ``cause`` has one open."""
         if cause not in self._own:
-            kind = cause.kind if isinstance(cause, Condition) else cause
+            kind = cause.kind if isinstance(cause, FaultState) else cause
             details.update(message=message, time=iso_time(clock.unix_time()))
             details.update(asdict(self._owner))
             self._own[cause] = Alert.start(run=uuid.uuid4().hex, kind=kind, t=t, onset=onset, **details)
             self._emit(self._own[cause])
 
-    def end(self, cause: Kind | Condition, *, t: float, message: str, **details: Any) -> None:
+    def end(self, cause: Kind | FaultState, *, t: float, message: str, **details: Any) -> None:
         """Close the episode of ``cause``, if one is open."""
         if start := self._own.pop(cause, None):
             self._close(start, t, message, **details)

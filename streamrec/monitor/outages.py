@@ -5,7 +5,7 @@ from math import inf
 
 from streamrec.alert import Evidence
 from streamrec.detection.detector import LOST_AFTER_S
-from streamrec.monitor.open_episodes import Condition, Notice
+from streamrec.monitor.open_episodes import FaultState, Notice
 
 # A link that fails again this soon is unsteady, and has to work this long before its episode ends.
 STEADY_S = 20.0
@@ -19,7 +19,7 @@ _STILL_SLOW_S = 2.0
 _LASTS = f"This alert lasts until samples have come steadily for {STEADY_S:g} s."
 
 
-class Outages(Condition):
+class Outages(FaultState):
     """Decides when one link's ``signal_lost`` episodes begin and end.
 
     Attributes:

@@ -22,7 +22,7 @@ from statistics import median
 from typing import NamedTuple
 
 from streamrec.alert import Evidence
-from streamrec.monitor.open_episodes import Condition, Notice
+from streamrec.monitor.open_episodes import FaultState, Notice
 
 _MARK_EVERY_S = 2.0
 _MARKS = 16
@@ -81,7 +81,7 @@ class _Lateness:
             self.late_s, self.initial_s = self.late_s - self.initial_s, 0.0
 
 
-class Pace(Condition):
+class Pace(FaultState):
     """Decides when one link's ``signal_bad`` episodes for a wrong rate or late samples begin and end.
 
     Attributes:
