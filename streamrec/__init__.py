@@ -5,16 +5,17 @@ The names in ``__all__`` are the public API. Each is imported on first use, so t
 editors and type checkers see them too.
 """
 
-import ast as _ast
 from importlib import import_module as _import_module
-from pathlib import Path as _Path
 
-_MODULE_OF = {
-    alias.name: statement.module
-    for statement in _ast.parse(_Path(__file__).with_suffix(".pyi").read_bytes()).body
-    if isinstance(statement, _ast.ImportFrom)
-    for alias in statement.names
-}
+
+def _read_stub() -> dict[str, str]:
+    """The module of each ``from MODULE import NAME as NAME``. Importing ast and pathlib would take longer."""
+    with open(f"{__path__[0]}/__init__.pyi", encoding="utf-8") as stub:  # noqa: PTH123
+        statements = [text.replace(")", "").replace(",", "").split() for text in stub.read().split("\nfrom ")]
+    return {words[-1]: words[0] for words in statements[1:]}
+
+
+_MODULE_OF = _read_stub()
 
 __all__ = list(_MODULE_OF)
 
