@@ -54,7 +54,12 @@ class Journal:
     """
 
     def __init__(self, path: Path | None) -> None:
-        self._db = _open(path)
+        if path is None:
+            self._db = open_database(None, version=JOURNAL_VERSION, tables=_TABLES)
+        elif claimed := claim_database(path, version=JOURNAL_VERSION, tables=_TABLES):
+            self._db = claimed
+        else:
+            raise JournalInUseError(f"Another monitor is using {path}.")
         self.recovered = _read(self._db)
 
     def save(
@@ -90,14 +95,6 @@ class Journal:
 def _key(name: str) -> bytes:
     # A name that comes from a file name may not be valid Unicode, and SQLite refuses such text.
     return name.encode(errors="surrogatepass")
-
-
-def _open(path: Path | None) -> sqlite3.Connection:
-    if path is None:
-        return open_database(None, version=JOURNAL_VERSION, tables=_TABLES)
-    if claimed := claim_database(path, version=JOURNAL_VERSION, tables=_TABLES):
-        return claimed
-    raise JournalInUseError(f"Another monitor is using {path}.")
 
 
 def _read(db: sqlite3.Connection) -> Recovered:

@@ -27,7 +27,7 @@ from streamrec.review.excerpt import Excerpt
 from streamrec.text import printable, stream_time
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e3e7ec"
-RED, AMBER, PURPLE, BLUE, GREEN = "#c01c28", "#b87400", "#5b3f9e", "#1a56a8", "#1d7a4c"
+RED, AMBER, PURPLE, BLUE = "#c01c28", "#b87400", "#5b3f9e", "#1a56a8"
 
 _WIDTH, _DPI = 11.0, 110
 _LEFT, _RIGHT = 1.35, 0.3

@@ -11,9 +11,8 @@ from streamrec.alert import Json, iso_time
 from streamrec.errors import InputError
 from streamrec.offline.labels.events_file import format_events
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
-from streamrec.review.store import ExportSpan, Store
+from streamrec.review.store import Entry, ExportSpan, Store
 from streamrec.runtime import clock
 
 if TYPE_CHECKING:

@@ -13,8 +13,7 @@ from typing import TypeVar
 from streamrec.alert import Alert, iso_time
 from streamrec.episode import Episode
 from streamrec.errors import InputError, StreamrecError
-from streamrec.review.marks import SEIZURE_KINDS, Entry, Mark
-from streamrec.review.store import Store
+from streamrec.review.store import SEIZURE_KINDS, Entry, Mark, Store
 from streamrec.runtime import clock
 from streamrec.runtime.disk_thread import DiskThread
 

@@ -7,7 +7,7 @@ from streamrec.alert import Alert
 from streamrec.detection.settings import Config
 from streamrec.review.excerpt import Excerpt, History
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import SEIZURE_KINDS
+from streamrec.review.store import SEIZURE_KINDS
 from streamrec.runtime import clock
 from streamrec.sinks.sink import Signal
 

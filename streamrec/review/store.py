@@ -1,15 +1,16 @@
-"""The SQLite file that keeps episodes, marks and the signal around each alert across restarts."""
+"""Episodes with their marks, and the SQLite file that keeps them and their clips across restarts."""
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from streamrec.alert import Alert
+from streamrec.alert import Alert, Json
 from streamrec.episode import Episode
-from streamrec.review.marks import SEIZURE_KINDS, Entry
 from streamrec.runtime.database import open_database
 
+Mark = Literal["acknowledged", "true", "false"]
+SEIZURE_KINDS = ("ictal", "prolonged", "preictal")
 STORE_VERSION = 1
 MAX_CLIP_BYTES = 1024 * 2**20
 _MAX_UNJUDGED = 100_000
@@ -28,6 +29,46 @@ CREATE TABLE IF NOT EXISTS stretches (
 )
 """
 _EPISODES = "SELECT run, received, start, end, mark, marked FROM episodes"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An episode as people review it.
+
+    Attributes:
+        run: The run of the dashboard that first heard of it. Stream time counts within one run.
+        received: When that was, as UTC in ISO 8601.
+        marked: When the mark was set.
+    """
+
+    run: str
+    received: str
+    episode: Episode
+    mark: Mark | None = None
+    marked: str | None = None
+
+    @property
+    def alert(self) -> Alert:
+        """The start, or the end where there is nothing else."""
+        return self.episode.alerts[0]
+
+    def to_dict(self) -> Json:
+        """The episode as the API gives it."""
+        start, end = self.episode.start_alert, self.episode.end_alert
+        return {
+            "episode": self.alert.episode,
+            "stream": self.alert.stream,
+            "subject": self.alert.subject,
+            "group": self.alert.group,
+            "name": self.alert.full_name,
+            "kind": self.alert.kind,
+            "run": self.run,
+            "received": self.received,
+            "start": start.to_dict() if start else None,
+            "end": end.to_dict() if end else None,
+            "mark": self.mark,
+            "marked": self.marked,
+        }
 
 
 @dataclass(frozen=True)

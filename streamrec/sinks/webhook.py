@@ -19,8 +19,7 @@ from streamrec.errors import InputError
 from streamrec.runtime import clock
 from streamrec.runtime.credentials import redact, secret
 from streamrec.runtime.waits import wait_for
-from streamrec.sinks.durable import DurableSink, UndeliveredError
-from streamrec.sinks.outbox import Row
+from streamrec.sinks.durable import DurableSink, Row, UndeliveredError
 from streamrec.version import __version__
 
 log = logging.getLogger(__name__)

@@ -22,8 +22,8 @@ except ImportError:
 
 from streamrec.review.exports import Exports
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import Entry
 from streamrec.review.signals import Signals
+from streamrec.review.store import Entry
 from streamrec.sinks.liveness import Liveness
 from streamrec.web.access import Access, parse_address
 from streamrec.web.budget import Budget

@@ -14,8 +14,8 @@ from streamrec.errors import InputError
 from streamrec.review.excerpt import Excerpt
 from streamrec.review.exports import Exports
 from streamrec.review.logbook import Logbook, StoreError
-from streamrec.review.marks import Entry, Mark
 from streamrec.review.signals import Signals
+from streamrec.review.store import Entry, Mark
 from streamrec.sinks.liveness import Liveness
 from streamrec.text import file_name
 from streamrec.web import views

@@ -5,7 +5,7 @@ import pytest
 
 from streamrec.errors import InputError
 from streamrec.runtime.state import state_folder
-from streamrec.sinks.outbox import Outbox
+from streamrec.sinks.durable import Outbox
 from tests.live import opened
 
 

@@ -8,8 +8,7 @@ import pytest
 from streamrec.episode import Episode
 from streamrec.errors import InputError
 from streamrec.review.logbook import Logbook
-from streamrec.review.marks import Entry
-from streamrec.review.store import STORE_VERSION, Store
+from streamrec.review.store import STORE_VERSION, Entry, Store
 from streamrec.runtime.waits import cancel
 from tests.web.rig import Rig, monitor, noise, start, stream_info, until
 

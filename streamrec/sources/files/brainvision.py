@@ -14,9 +14,8 @@ from pathlib import Path
 
 from streamrec.channels import Overrides, distinct_labels
 from streamrec.errors import InputError
-from streamrec.sources.files.mne_file import read_with_mne
-from streamrec.sources.files.raw import from_raw
-from streamrec.sources.files.stretches import around_gaps
+from streamrec.sources.files.file_recording import around_gaps
+from streamrec.sources.files.mne_file import from_raw, read_with_mne
 from streamrec.sources.recording import Annotation, Recording
 from streamrec.text import read_text
 

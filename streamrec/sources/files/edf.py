@@ -14,8 +14,16 @@ import numpy as np
 from streamrec.channels import Channel, Overrides, Skipped, listed, select
 from streamrec.errors import InputError
 from streamrec.sources.files.edf_header import EdfHeader, EdfSignal, decode, read_header
-from streamrec.sources.files.file_recording import FileRecording, Pieces, Values, filler_ranges, piece_length
-from streamrec.sources.files.stretches import Stretch, around_gaps, without
+from streamrec.sources.files.file_recording import (
+    FileRecording,
+    Pieces,
+    Stretch,
+    Values,
+    around_gaps,
+    filler_ranges,
+    piece_length,
+    without,
+)
 from streamrec.sources.recording import Annotation, Recording
 
 # A time-stamped annotation list: onset, perhaps a duration, then texts that each end in byte 20.

@@ -51,7 +51,7 @@ def open_recording(
     channels, labels = ([names] if isinstance(names, str) else names for names in (channels, labels))
     overrides = Overrides(channels, fs, unit, labels)
     if not isinstance(target, str | os.PathLike):
-        from streamrec.sources.files.raw import open_raw
+        from streamrec.sources.files.mne_file import open_raw
 
         return open_raw(target, overrides)
     if isinstance(target, str) and target.startswith("sim://"):

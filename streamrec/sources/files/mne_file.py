@@ -1,19 +1,32 @@
-"""Every other format that mne reads."""
+"""An mne Raw as a recording, and through it every format that has no reader of its own here."""
 
 import shutil
 import tempfile
 import warnings
 import weakref
 from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from streamrec.channels import Overrides
-from streamrec.errors import InputError, require
-from streamrec.sources.files.raw import from_raw
-from streamrec.sources.files.stretches import around_gaps
-from streamrec.sources.recording import Recording
+import numpy as np
 
+from streamrec.channels import Channel, Overrides, select
+from streamrec.errors import InputError, require
+from streamrec.sources.files.file_recording import (
+    FileRecording,
+    Pieces,
+    Stretch,
+    around_gaps,
+    filler_ranges,
+    piece_length,
+    without,
+)
+from streamrec.sources.recording import Annotation, Recording
+from streamrec.units import microvolts_per
+
+_FIFF_UNIT_V = 107
 # mne's remarks that have no bearing on the samples.
 _IRRELEVANT_WARNINGS = (
     "naming conventions",
@@ -25,6 +38,72 @@ _IRRELEVANT_WARNINGS = (
     "preload",
     "datapoints",
 )
+
+
+def open_raw(raw: Any, overrides: Overrides) -> Recording:
+    """Wrap a Raw that the caller made. It is not changed, and is read when its samples are asked for."""
+    if not any(base.__name__ == "BaseRaw" for base in type(raw).__mro__):
+        raise InputError(f"A recording is a path, a sim:// address or an mne Raw, not {type(raw).__name__}.")
+    file = next(filter(None, raw.filenames), None)
+    return from_raw(raw, overrides, name=Path(file).stem if file else "raw")
+
+
+def from_raw(
+    raw: Any,
+    overrides: Overrides,
+    *,
+    name: str,
+    file_units: Sequence[str] | None = None,
+    stretches: Sequence[Stretch] | None = None,
+    annotations: Sequence[Annotation] | None = None,
+    notes: Iterable[str] = (),
+) -> FileRecording:
+    """Wrap a Raw, with what a format's reader knows better than mne.
+
+    Args:
+        file_units: Each channel's unit in the file, which is what the user's unit stands in for.
+    """
+    fs = float(raw.info["sfreq"])
+    units = ["V" if channel["unit"] == _FIFF_UNIT_V else "" for channel in raw.info["chs"]]
+    kinds, undo = raw.get_channel_types(), np.ones(len(units))
+    for position, unit in enumerate(file_units or ()):
+        if not units[position]:
+            # mne calls a channel "misc" for its unit, which says more.
+            units[position], kinds[position] = unit, None
+        elif factor := microvolts_per(unit):
+            units[position], undo[position] = unit, 1e6 / factor
+    channels = [
+        Channel(label, fs, unit, kind, "marked as bad" if label in raw.info["bads"] else None)
+        for label, unit, kind in zip(raw.ch_names, units, kinds, strict=True)
+    ]
+    selection = select(channels, overrides)
+    if annotations is None:
+        annotations = [
+            Annotation(float(a["onset"] - raw.first_time), float(a["duration"]), str(a["description"]))
+            for a in raw.annotations
+        ]
+    stretches = around_gaps(int(raw.n_times)) if stretches is None else stretches
+    kept = without(stretches, filler_ranges(annotations, fs))
+
+    def read() -> Pieces:
+        for stretch in kept:
+            for piece in stretch.pieces(piece_length(len(channels))):
+                try:
+                    values = raw.get_data(
+                        selection.positions, piece.row, piece.row + piece.count, verbose=False
+                    )
+                except Exception as error:
+                    raise InputError(
+                        f"{name} is damaged or truncated after {piece.index / fs:g} s ({error}). "
+                        "Copy or export it again."
+                    ) from error
+                yield piece.index, values.T * undo[selection.positions]
+
+    date = raw.info["meas_date"]
+    start_time = date and date + timedelta(seconds=float(raw.first_time))
+    return FileRecording(
+        name, selection, kept, read, start_time=start_time, annotations=annotations, notes=notes
+    )
 
 
 def open_mne_file(path: Path, overrides: Overrides) -> Recording:

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from streamrec.channels import Channel, Overrides, select
 from streamrec.errors import InputError
 from streamrec.registry import READERS, Plugin
-from streamrec.sources.files.file_recording import FileRecording, Pieces, piece_length
-from streamrec.sources.files.stretches import around_gaps
+from streamrec.sources.files.file_recording import FileRecording, Pieces, around_gaps, piece_length
 from streamrec.sources.recording import Annotation, Recording
 
 

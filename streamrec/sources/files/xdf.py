@@ -22,9 +22,15 @@ from streamrec.channels import (
     with_known_types,
 )
 from streamrec.errors import InputError, require
-from streamrec.sources.files.file_recording import FileRecording, Pieces, Values, piece_length
+from streamrec.sources.files.file_recording import (
+    FileRecording,
+    Pieces,
+    Stretch,
+    Values,
+    around_gaps,
+    piece_length,
+)
 from streamrec.sources.files.pacing import find_gaps, find_rate
-from streamrec.sources.files.stretches import Stretch, around_gaps
 from streamrec.sources.files.timestamps import Timestamps
 from streamrec.sources.recording import Annotation, Recording
 

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamrec.sources.files.stretches import around_gaps, without
+from streamrec.sources.files.file_recording import around_gaps, without
 
 PAIRS = st.lists(st.tuples(st.integers(-2, 40), st.integers(0, 40)), max_size=6)
 
