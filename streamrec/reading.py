@@ -23,6 +23,8 @@ class Reading:
         baselines: By measure name, for the measures that a rule holds against a baseline.
         thresholds: By measure name, the value past which its first condition holds.
         pairs: By measure name, channel-by-channel matrices.
+        watched: Whether a seizure could have been found at this step.
+        spectrum: About once a second, the logarithm of the power in a few bands, bands by channels.
     """
 
     t: float
@@ -33,3 +35,5 @@ class Reading:
     baselines: Mapping[str, Floats] = field(default_factory=dict)
     thresholds: Mapping[str, Floats] = field(default_factory=dict)
     pairs: Mapping[str, Floats] = field(default_factory=dict)
+    spectrum: Floats | None = None
+    watched: bool = False

@@ -1,4 +1,4 @@
-"""From channels' faults to ``signal_bad`` episodes."""
+"""``signal_bad`` episodes: for faulty channels, and for a subject who is not watched."""
 
 import numpy as np
 
@@ -78,3 +78,48 @@ class BadSignal:
         )
         self._open.append(alert)
         return alert
+
+
+class Unwatched:
+    """An episode, naming no channel, for a subject in whom a seizure could not be found.
+
+    It starts once that has been so for longer than not by a stated time, and ends when that is undone.
+    """
+
+    def __init__(self, stream: str, run: str, hop_s: float) -> None:
+        self._stream, self._run, self._hop_s = stream, run, hop_s
+        self._debt_s = 0.0
+        self.episode: Alert | None = None
+
+    def update(self, t: float, reason: str, patience_s: float) -> list[Alert]:
+        """Take one step, with the ``reason`` why it was not watched or with none."""
+        if not reason:
+            self._debt_s = max(0.0, min(self._debt_s, patience_s) - self._hop_s)
+            return [] if self._debt_s else self._end(t, "The subject is watched again.", interrupted=False)
+        self._debt_s += self._hop_s
+        if self.episode or self._debt_s < patience_s:
+            return []
+        self.episode = Alert.start(
+            run=f"{self._run}/unwatched",
+            stream=self._stream,
+            kind="signal_bad",
+            t=t,
+            onset=max(0.0, t - self._debt_s),
+            evidence=(Evidence("unwatched_s", self._debt_s, patience_s),),
+            message=f"A seizure may go unnoticed: {reason}. Look at the trace.",
+        )
+        return [self.episode]
+
+    def end_warm_up(self) -> None:
+        """A warm-up that has ended in time counts for nothing."""
+        if self.episode is None:
+            self._debt_s = 0.0
+
+    def finish(self, t: float, reason: str) -> list[Alert]:
+        """Close the open episode."""
+        self._debt_s = 0.0
+        return self._end(t, reason, interrupted=True)
+
+    def _end(self, t: float, message: str, *, interrupted: bool) -> list[Alert]:
+        start, self.episode = self.episode, None
+        return [start.end(t, message=message, interrupted=interrupted)] if start else []

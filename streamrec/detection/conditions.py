@@ -6,9 +6,10 @@ from math import isnan
 
 import numpy as np
 
-from streamrec.detection.baseline import Baseline
+from streamrec.detection.background import Background
 from streamrec.detection.rule_settings import Condition, RuleSettings
 from streamrec.detection.settings import Config
+from streamrec.measures.medians import known_median
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Reading
 
@@ -34,7 +35,7 @@ class Conditions:
     divides the distance between the two, and leaves an absolute threshold alone.
     """
 
-    def __init__(self, config: Config, channels: int) -> None:
+    def __init__(self, config: Config, channels: int, background: Background) -> None:
         self._rules = config.rules
         self._rows = [condition for rule in config.rules.values() for condition in rule.conditions]
         self._spans: dict[str, slice] = {}
@@ -46,17 +47,15 @@ class Conditions:
             if (steps := round(rule.smooth_s / config.hop_s)) > 1:
                 self._medians.append((span, _RunningMedian(steps, len(rule.conditions) * channels)))
 
+        self._baseline = background.baseline
         self._relative = [row for row, c in enumerate(self._rows) if c.scale != "absolute"]
-        keys = [(c.measure, c.quantile) for c in self._rows]
-        self._series = list(dict.fromkeys(keys[row] for row in self._relative))
-        self._series_of = [self._series.index(keys[row]) for row in self._relative]
         self._z = [row for row, c in enumerate(self._rows) if c.scale == "z"]
-        self._series_of_z = [self._series.index(keys[row]) for row in self._z]
-        self._shape = (len(self._series), channels)
-        quantiles, with_spread = np.empty(self._shape), np.zeros(self._shape, dtype=np.bool_)
-        quantiles[:] = np.array([quantile for _, quantile in self._series])[:, None]
-        with_spread[self._series_of_z] = True
-        self._baseline = Baseline(config.baseline, config.hop_s, quantiles.ravel(), with_spread.ravel())
+        self._measures, self._measures_of_z = (
+            background.rows_of([self._rows[row].measure for row in rows])
+            for rows in (self._relative, self._z)
+        )
+        self._quantiles = np.array([self._rows[row].quantile for row in self._relative])
+        self._slow_at_most = np.array([_slow_at_most(self._rows[row]) for row in self._relative])[:, None]
         self._rising = np.array([self._rows[row].direction > 0 for row in self._relative])[:, None]
         self._ratio = np.array([c.scale == "ratio" for c in self._rows])[:, None]
 
@@ -72,40 +71,27 @@ class Conditions:
         values = np.array([reading.values[c.measure] for c in self._rows]).reshape(self._level.shape)
         for span, median in self._medians:
             values[span] = median.update(values[span])
-        low, high = (bound.reshape(self._shape)[self._series_of] for bound in self._baseline.bounds())
+        windows = self._baseline.quantiles(self._measures, self._quantiles)
+        fast, slow = windows[0], windows[-1]
+        low = np.minimum(fast, slow)
+        high = np.maximum(fast, np.fmin(slow, np.abs(fast) * self._slow_at_most))
         level = self._level
         level[self._relative] = np.where(self._rising, high, low)
         if self._z:
-            spread = self._baseline.spread().reshape(self._shape)[self._series_of_z]
+            spread = self._baseline.spread(self._measures_of_z)
             least = 1e-12 * np.abs(level[self._z]) + _TINY
             self._reach[self._z] = self._limits[self._z] * np.maximum(spread, least)
         logarithm = np.log(np.maximum(values, _TINY) / np.maximum(level, _TINY))
         self._values = values
         self._scores = np.where(self._ratio, logarithm, values - level) / self._reach
 
-    def learn(self, reading: Reading, *, in_seizure: bool) -> None:
-        """Give the baselines the good channels of ``reading``."""
-        values = np.array([reading.values[measure] for measure, _ in self._series]).reshape(self._shape)
-        if any(reading.faults):
-            values[:, [bool(fault) for fault in reading.faults]] = np.nan
-        self._baseline.update(values.ravel(), in_seizure=in_seizure)
-
-    def relearn(self) -> None:
-        """Take the latest values as the new baselines."""
-        self._baseline.relearn()
-
-    def scores(self, name: str) -> tuple[float, Floats]:
-        """A rule's score, and each channel's.
-
-        A channel's is the weakest of ``all`` and of the strongest of ``any``. The rule's is that of the
-        weakest of the channels that must agree, or NaN where none can be judged.
-        """
+    def scores(self, name: str) -> Floats:
+        """Each channel's score on one rule: the weakest of ``all`` and of the strongest of ``any``."""
         rule, scores = self._rules[name], self._scores[self._spans[name]]
         by_channel: Floats = np.minimum.reduce(scores[: len(rule.all)], initial=np.inf)
         if rule.any:
             by_channel = np.minimum(by_channel, np.fmax.reduce(scores[len(rule.all) :]))
-        judged = sorted(score for score in by_channel.tolist() if not isnan(score))
-        return judged[-_agreeing(rule, len(judged))] if judged else np.nan, by_channel
+        return by_channel
 
     def outcomes(self, name: str | None = None) -> Iterator[Outcome]:
         """The conditions of one rule, or of all, at the last step."""
@@ -125,8 +111,21 @@ def _reach(condition: Condition, sensitivity: float) -> float:
     return float(distance / sensitivity)
 
 
-def _agreeing(rule: RuleSettings, judged: int) -> int:
-    return min(judged, max(rule.channels, round(rule.channel_fraction * judged)))
+def _slow_at_most(condition: Condition) -> float:
+    """How many times the fast baseline the slow one may be, so that a loud past dulls only so far.
+
+    An upper quantile is set by a small part of the past, and so gets less say.
+    """
+    if condition.scale != "ratio":
+        return np.inf
+    return 2.0 if condition.quantile > 0.5 else 8.0
+
+
+def rule_score(rule: RuleSettings, by_channel: Floats) -> float:
+    """The score of the weakest of the channels that must agree, or NaN where none can be judged."""
+    judged = sorted(score for score in by_channel.tolist() if not isnan(score))
+    agreeing = min(len(judged), max(rule.channels, round(rule.channel_fraction * len(judged))))
+    return judged[-agreeing] if judged else np.nan
 
 
 class _RunningMedian:
@@ -134,11 +133,8 @@ class _RunningMedian:
 
     def __init__(self, steps: int, size: int) -> None:
         self._history = RingBuffer(steps, size)
-        self._columns = np.arange(size)
 
     def update(self, latest: Floats) -> Floats:
         self._history.extend(latest.reshape(1, -1))
-        ordered = np.sort(self._history.last(), axis=0)
-        known = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=0), 1)
-        median = (ordered[(known - 1) // 2, self._columns] + ordered[known // 2, self._columns]) / 2
+        median = known_median(self._history.last())
         return np.where(np.isnan(latest), np.nan, median.reshape(latest.shape))

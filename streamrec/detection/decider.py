@@ -5,8 +5,9 @@ from math import inf, isnan
 
 import numpy as np
 
-from streamrec.alert import Alert, Kind
-from streamrec.detection.conditions import Conditions
+from streamrec.alert import Alert, Evidence, Kind
+from streamrec.detection.background import Background
+from streamrec.detection.conditions import Conditions, rule_score
 from streamrec.detection.evidence import explain
 from streamrec.detection.montage import Montage
 from streamrec.detection.rule_settings import RuleSettings
@@ -15,8 +16,12 @@ from streamrec.detection.triggers import Repeated, Sustained, trigger_for
 from streamrec.reading import Floats, Reading
 from streamrec.stream import StreamInfo
 
+PROLONGED_S = 300.0
 # An episode outlives the loss of its signal by this long, since a convulsion can shake electrodes loose.
 _UNSEEN_S = 30.0
+# A channel that is lost this soon after it showed an episode may show it still.
+_LOST_WITHIN_S = 4.0
+_LONGEST_WARNING_S = 300.0
 _KINDS: tuple[Kind, ...] = ("ictal", "preictal")
 
 
@@ -25,9 +30,12 @@ class _Rule:
     name: str
     settings: RuleSettings
     trigger: Sustained | Repeated
+    # When each channel last showed the rule's episode. The time does not pass while the channel is lost.
+    shown_at: Floats
     # Set where an episode ran to max_s: the rule must let go before it can start another.
     spent: bool = False
     judged_at: float = -inf
+    followed_at: float = -inf
 
 
 @dataclass
@@ -40,24 +48,39 @@ class _Episodes:
 
 
 class Decider:
-    """Keeps the baselines and applies the rules of one stream."""
+    """Keeps the baselines and applies the rules of one subject.
+
+    Attributes:
+        background: The baselines.
+        seizure: The start of the ictal episode whose rules still hold. That can be past its ``max_s``.
+    """
 
     def __init__(self, info: StreamInfo, config: Config, run: str = "") -> None:
         self._stream, self._config, self._run = info.name, config, run
-        self._conditions = Conditions(config, len(Montage(info.labels, config.conditioning).labels))
+        channels = len(Montage(info.labels, config.conditioning).labels)
+        self.background = Background(config, channels)
+        self._conditions = Conditions(config, channels, self.background)
         self._rules = [
-            _Rule(name, rule, trigger_for(rule, config.hop_s)) for name, rule in config.rules.items()
+            _Rule(name, rule, trigger_for(rule, config.hop_s), np.full(channels, -inf))
+            for name, rule in config.rules.items()
         ]
         self._kinds = {
             kind: _Episodes([r for r in self._rules if r.settings.kind == kind]) for kind in _KINDS
         }
+        self.seizure: Alert | None = None
+        self._prolonged: Alert | None = None
         self._last_t: float | None = None
 
     @property
-    def watching(self) -> bool:
+    def judged(self) -> bool:
         """Whether a rule could be judged at the last step. With no rules, whether there was a step."""
         rules = self._kinds["ictal"].rules or self._rules
         return any(rule.judged_at == self._last_t for rule in rules) if rules else self._last_t is not None
+
+    @property
+    def watching(self) -> bool:
+        """Whether a rule could be judged at the last step, against a baseline that is not in doubt."""
+        return self.judged and not self.background.doubt
 
     @property
     def has_evidence(self) -> bool:
@@ -73,22 +96,22 @@ class Decider:
         t = self._last_t = reading.t
         alerts = self._drop_unseen(t)
         with np.errstate(all="ignore"):
+            self.background.judge(reading)
             self._conditions.update(reading)
+        if self.background.rescaled:
+            # The evidence so far was gathered against the wrong baseline.
+            alerts += self.finish(t, "The signal has changed in size alone, as with a new gain.")
         for rule in self._rules:
-            score, by_channel = self._conditions.scores(rule.name)
-            if not isnan(score):
-                rule.judged_at = t
-            rule.trigger.update(t, score, by_channel)
-            rule.spent &= rule.trigger.on
-        alerts += self._decide("ictal", reading)
-        in_seizure = self.is_open("ictal")
-        if in_seizure or t < self._kinds["ictal"].refractory_until:
+            self._follow(rule, reading)
+        alerts += self._decide("ictal", reading) + self._decide_prolonged(t)
+        after_seizure = self.seizure is not None or t < self._kinds["ictal"].refractory_until
+        if after_seizure:
             # A seizure and its aftermath are no warning of a seizure.
             alerts += self._close("preictal", t, "A seizure alert followed the warning.")
             for rule in self._kinds["preictal"].rules:
                 rule.trigger.reset()
         alerts += self._decide("preictal", reading)
-        self._conditions.learn(reading, in_seizure=in_seizure)
+        self.background.learn(reading, in_seizure=after_seizure)
         return alerts
 
     def annotate(self, reading: Reading) -> Reading:
@@ -99,49 +122,111 @@ class Decider:
             thresholds.setdefault(outcome.condition.measure, outcome.threshold)
             if outcome.baseline is not None:
                 baselines.setdefault(outcome.condition.measure, outcome.baseline)
-        return replace(reading, baselines=baselines, thresholds=thresholds)
+        faults = reading.faults
+        if (noisy := self.background.noisy).any():
+            faults = tuple(fault or ("noise" if noisy[at] else "") for at, fault in enumerate(faults))
+        return replace(
+            reading, faults=faults, baselines=baselines, thresholds=thresholds, watched=self.watching
+        )
 
     def finish(self, t: float, reason: str) -> list[Alert]:
         """Close the open episodes, whose true end is not known."""
         for rule in self._rules:
             rule.trigger.reset()
-        return [alert for kind in self._kinds for alert in self._close(kind, t, reason, interrupted=True)]
+        return [alert for kind in self._kinds for alert in self._end(kind, t, reason, interrupted=True)]
+
+    def accept_as_normal(self, t: float, reason: str) -> list[Alert]:
+        """Make the present signal the baseline, and close the episodes."""
+        self.background.accept_as_normal(self.seizure.onset if self.seizure else -inf)
+        alerts = self.finish(t, reason)
+        self._kinds["ictal"].refractory_until = -inf
+        return alerts
+
+    def _follow(self, rule: _Rule, reading: Reading) -> None:
+        t, settings = reading.t, rule.settings
+        by_channel = self._conditions.scores(rule.name)
+        if "clipped" in reading.faults:
+            # What clips is strong whatever it is, so its strength is no reason to alarm sooner.
+            clipped = [fault == "clipped" for fault in reading.faults]
+            by_channel = np.where(clipped, np.minimum(by_channel, 1.0), by_channel)
+        score = rule_score(settings, by_channel)
+        if not isnan(score):
+            rule.judged_at = t
+        if rule.trigger.has_evidence:
+            lost = np.isnan(by_channel) & (t - rule.shown_at <= _LOST_WITHIN_S + self._config.hop_s)
+            rule.shown_at[(by_channel >= settings.release) | lost] = t
+            at_best = rule_score(settings, np.where(lost, inf, by_channel))
+            if rule.trigger.on and score < settings.release <= at_best:
+                # The channels that are left cannot tell whether it has ended.
+                score = np.nan
+        if not isnan(score):
+            rule.followed_at = t
+        rule.trigger.update(t, score, by_channel)
+        rule.spent &= rule.trigger.on
 
     def _drop_unseen(self, t: float) -> list[Alert]:
         alerts = []
         for kind, episodes in self._kinds.items():
-            unseen = [r for r in episodes.rules if t - r.judged_at > _UNSEEN_S + self._config.hop_s]
+            unseen = [r for r in episodes.rules if t - r.followed_at > _UNSEEN_S + self._config.hop_s]
+            held = any(rule.trigger.on for rule in unseen)
             for rule in unseen:
                 rule.trigger.reset()
-            if unseen and len(unseen) == len(episodes.rules):
+            if held and not any(rule.trigger.on for rule in episodes.rules):
                 reason = "The signal could not be judged, so the end of this episode is not known."
-                alerts += self._close(kind, t, reason, interrupted=True)
+                alerts += self._end(kind, t, reason, interrupted=True)
         return alerts
 
     def _decide(self, kind: Kind, reading: Reading) -> list[Alert]:
         episodes, t = self._kinds[kind], reading.t
-        holding = [rule for rule in episodes.rules if rule.trigger.on and not rule.spent]
+        holding = [rule for rule in episodes.rules if rule.trigger.on]
+        if not holding:
+            return self._end(kind, t, "The measures are back near their baselines.")
         if episodes.open is None:
             # A trigger can be on from hysteresis alone. An alert needs evidence of its own.
-            evident = [rule for rule in holding if self._conditions.scores(rule.name)[0] >= 1]
-            if not evident or t < episodes.refractory_until:
+            evident = [rule for rule in holding if not rule.spent and self._is_evident(rule)]
+            if not evident or t < episodes.refractory_until or (kind == "ictal" and self.seizure):
                 return []
             episodes.open = self._start(evident[0], reading)
+            self.seizure = episodes.open if kind == "ictal" else self.seizure
             return [episodes.open]
-        if not holding:
-            return self._close(kind, t, "The measures are back near their baselines.")
         longest_s = self._config.rules[episodes.open.rule or ""].max_s
+        longest_s = longest_s or (inf if kind == "ictal" else _LONGEST_WARNING_S)
         if t - episodes.open.t < longest_s:
             return []
         for rule in holding:
             rule.spent = True
         reason = f"Still on after {longest_s:g} s."
         if kind == "ictal":
-            reason += (
-                " The present state becomes the baseline. It may be a prolonged seizure: look at the trace."
-            )
-            self._conditions.relearn()
+            reason += " That is the config's max_s. It may be a prolonged seizure: look at the trace."
         return self._close(kind, t, reason, interrupted=True)
+
+    def _is_evident(self, rule: _Rule) -> bool:
+        scores = self._conditions.scores(rule.name)
+        return (
+            rule_score(rule.settings, np.where(self.background.explained, np.minimum(scores, 0), scores)) >= 1
+        )
+
+    def _decide_prolonged(self, t: float) -> list[Alert]:
+        seizure = self.seizure
+        if seizure is None or self._prolonged or t - seizure.onset < PROLONGED_S:
+            return []
+        # Not while the rules are about to let go, or cannot see.
+        rules = self._kinds["ictal"].rules
+        scores = ((rule_score(r.settings, self._conditions.scores(r.name)), r) for r in rules if r.trigger.on)
+        if not any(score >= rule.settings.release for score, rule in scores):
+            return []
+        self._prolonged = Alert.start(
+            run=self._run,
+            stream=self._stream,
+            kind="prolonged",
+            t=t,
+            onset=seizure.onset,
+            channels=seizure.channels,
+            evidence=(Evidence("duration_s", t - seizure.onset, PROLONGED_S),),
+            message=f"A possible seizure has lasted {PROLONGED_S / 60:g} minutes, and goes on.",
+            rule=seizure.rule,
+        )
+        return [self._prolonged]
 
     def _start(self, rule: _Rule, reading: Reading) -> Alert:
         settings = rule.settings
@@ -160,6 +245,15 @@ class Decider:
             rule=rule.name,
             experimental=settings.kind == "preictal",
         )
+
+    def _end(self, kind: Kind, t: float, message: str, *, interrupted: bool = False) -> list[Alert]:
+        """Close the episode of ``kind``, and stop following what it was about."""
+        alerts = []
+        if kind == "ictal":
+            if self._prolonged:
+                alerts.append(self._prolonged.end(t, message=message, interrupted=interrupted))
+            self.seizure = self._prolonged = None
+        return alerts + self._close(kind, t, message, interrupted=interrupted)
 
     def _close(self, kind: Kind, t: float, message: str, *, interrupted: bool = False) -> list[Alert]:
         episodes = self._kinds[kind]

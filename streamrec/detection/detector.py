@@ -10,18 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamrec.alert import Alert, Evidence, iso_time
-from streamrec.detection.bad_signal import BadSignal
+from streamrec.detection.bad_signal import BadSignal, Unwatched
+from streamrec.detection.baseline import Baseline
 from streamrec.detection.decider import Decider
 from streamrec.detection.evidence import list_channels
 from streamrec.detection.failed_measures import FailedMeasures
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import ConditioningSettings, ConfigLike, load_config
+from streamrec.detection.stored_baseline import StoredBaseline, baseline_key
 from streamrec.errors import InputError
+from streamrec.measures.medians import known_median
 from streamrec.reading import Reading
 from streamrec.status import State
 from streamrec.stream import StreamInfo
 
 LOST_AFTER_S = 3.0
+# How long a subject may go unwatched before an alert says so, and how much longer a warm-up may take.
+_UNWATCHED_S = 10.0
+_SLOW_WARMUP_S = 30.0
 
 
 class Detector:
@@ -79,6 +85,7 @@ class Detector:
         persist_s, analysed = self._config.quality.persist_s, len(self._measurer.channels)
         self._bad = BadSignal(name, run, persist_s, self._config.hop_s, analysed)
         self._failed = FailedMeasures(name, run, self._config, analysed)
+        self._unwatched = Unwatched(name, run, self._config.hop_s)
         self._unix_at_zero = None
         if start_time is not None:
             self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
@@ -101,6 +108,16 @@ class Detector:
     stirred = has_evidence
 
     @property
+    def watching(self) -> bool:
+        """Whether a new seizure could be found now, on the channels that are good."""
+        return not self._why_unwatched() and self._unwatched.episode is None
+
+    @property
+    def baseline_restored(self) -> bool:
+        """Whether the baselines go on from those given to :meth:`restore_baseline`."""
+        return self._decider.background.restored
+
+    @property
     def bad_channels(self) -> dict[str, str]:
         """The fault of each channel that an open ``signal_bad`` episode names."""
         return dict(self._bad.channels)
@@ -108,14 +125,14 @@ class Detector:
     @property
     def state(self) -> State:
         """``warming_up``, ``normal``, ``preictal``, ``ictal`` or ``bad_signal``."""
-        if self._decider.is_open("ictal"):
+        if self._decider.seizure:
             return "ictal"
         if self._decider.is_open("preictal"):
             return "preictal"
-        if self._bad.channels or self._failed.blinds_a_rule:
+        if self._bad.channels or self._failed.blinds_a_rule or self._unwatched.episode:
             return "bad_signal"
-        if self._decider.watching:
-            return "normal"
+        if self._decider.judged:
+            return "normal" if self._decider.watching else "bad_signal"
         return "bad_signal" if self.has_watched and any(self._faults) else "warming_up"
 
     @property
@@ -126,11 +143,10 @@ class Detector:
             remarks.append(f"{list_channels(list(bad))}: {', '.join(dict.fromkeys(bad.values()))}")
         if not self._config.rules:
             remarks.append("the config has no rule, so no seizure alert can be raised")
-        elif not self._decider.watching:
-            learning = not self.has_watched and len(bad) < len(self._measurer.channels)
-            remarks.append(
-                "learning the baseline; not watching yet" if learning else "waiting for a usable signal"
-            )
+        elif reason := self._why_unwatched():
+            remarks.append(reason)
+        elif self._unwatched.episode:
+            remarks.append("watching again for only a few seconds")
         return "; ".join(remarks)
 
     def update(
@@ -157,12 +173,15 @@ class Detector:
 
         alerts, annotated = [], []
         for reading in readings:
-            alerts += self._bad.update(reading) + self._decider.update(reading)
-            annotated.append(self._decider.annotate(reading))
-            self.has_watched |= self._decider.watching
-            self.watched_s += self._config.hop_s if self._decider.watching else 0.0
+            decided = self._decider.update(reading)
+            annotated.append(reading := self._decider.annotate(reading))
+            if self._decider.judged and not self.has_watched:
+                self.has_watched = True
+                self._unwatched.end_warm_up()
+            self.watched_s += self._config.hop_s if reading.watched else 0.0
             self._faults = reading.faults
-            alerts += self._failed.update(reading)
+            alerts += self._bad.update(reading) + decided + self._failed.update(reading)
+            alerts += self._report_unwatched(reading.t)
         self.readings = tuple(annotated)
         if expected is not None and index is not None and len(block):
             alerts = sorted(alerts + self._gap(expected, int(index)), key=lambda alert: alert.t)
@@ -174,8 +193,72 @@ class Detector:
         Returns:
             The ``end`` alert of each.
         """
-        parts = self._decider, self._bad, self._failed
+        parts = self._decider, self._bad, self._failed, self._unwatched
         return self._stamped([alert for part in parts for alert in part.finish(self.t, reason)])
+
+    def accept_as_normal(self) -> list[Alert]:
+        """Take the last minute's signal as this subject's normal, on the word of a person who has seen it.
+
+        Returns:
+            The ends of the open seizure episodes, marked ``interrupted``.
+        """
+        self._measurer.accept_amplitudes()
+        return self._stamped(
+            self._decider.accept_as_normal(self.t, "A person said that this is the new normal.")
+        )
+
+    def save_baseline(self) -> str | None:
+        """Write down the baselines, for :meth:`restore_baseline`.
+
+        Returns:
+            Versioned JSON. None while they are being learnt or are in doubt.
+        """
+        stored = self._decider.background.store()
+        return stored.to_json(self._baseline_key()) if stored else None
+
+    def restore_baseline(self, saved: str) -> bool:
+        """Go on from what :meth:`save_baseline` gave, once a few seconds of signal are seen to fit it.
+
+        Call it before the first ``update``. A signal that does not fit gets a warm-up of its own.
+
+        Returns:
+            False where ``saved`` is of another subject, rate, set of channels or config, and is ignored.
+        """
+        background = self._decider.background
+        shape = background.baseline.summary().shape
+        stored = StoredBaseline.from_json(saved, self._baseline_key(), shape, self._measurer.bands)
+        if stored:
+            background.offer(stored)
+        return stored is not None
+
+    def _baseline_key(self) -> str:
+        return baseline_key(self._info, self._subject, self._config, self._decider.background.measures)
+
+    def _why_unwatched(self) -> str:
+        decider = self._decider
+        if decider.seizure and not decider.is_open("ictal"):
+            return "the episode is past the config's max_s, and goes on"
+        if decider.judged:
+            return decider.background.doubt
+        if self.has_watched or len(self._bad.channels) == len(self._measurer.channels):
+            return "waiting for a usable signal"
+        return "learning the baseline; not watching yet"
+
+    def _report_unwatched(self, t: float) -> list[Alert]:
+        reason, patience_s = self._why_unwatched(), _UNWATCHED_S
+        if self._decider.judged:
+            return self._unwatched.update(t, reason, patience_s)
+        if len(self._bad.channels) == len(self._measurer.channels) or self._failed.blinds_a_rule:
+            # Another episode says so already.
+            return []
+        if self.has_watched:
+            # The channels' own episode comes first, where the faults last.
+            return self._unwatched.update(
+                t, "the signal is too broken to be judged", patience_s + self._config.quality.persist_s
+            )
+        longest_s = max(table.window_s for table in self._config.measures.values())
+        patience_s = self._config.baseline.warmup_s + longest_s + _SLOW_WARMUP_S
+        return self._unwatched.update(t, "the warm-up does not end, for want of good signal", patience_s)
 
     def _as_block(self, samples: ArrayLike) -> NDArray[Any]:
         channels = len(self._info.labels)
@@ -238,6 +321,9 @@ def _labels(channels: int | Sequence[str]) -> tuple[str, ...]:
 def compile_kernels(config: ConfigLike) -> None:
     """Compile, or load from the cache, every kernel that ``config`` needs, by measuring some noise."""
     loaded = load_config(config)
+    baseline = Baseline(loaded.baseline, loaded.baseline.window_s, (1, 1))
+    baseline.update(0.0, np.ones((1, 1)), np.ones(1, dtype=np.bool_))
+    known_median(baseline.medians())
     given = loaded.conditioning
     edges = [edge for table in loaded.measures.values() for edge in table.filter_hz or ()]
     rate = given.rate_hz or max(256.0, given.min_fs_hz, *(2.5 * edge for edge in edges))

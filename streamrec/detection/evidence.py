@@ -15,7 +15,7 @@ def explain(
     name: str, rule: RuleSettings, conditions: Conditions, labels: Sequence[str]
 ) -> tuple[tuple[str, ...], tuple[Evidence, ...], str]:
     """The channels on which the rule holds, strongest first; the strongest ones' numbers; and a sentence."""
-    _, scores = conditions.scores(name)
+    scores = conditions.scores(name)
     holding = [channel for channel in np.argsort(-scores, kind="stable").tolist() if scores[channel] >= 1]
     outcomes = list(conditions.outcomes(name))
     evidence = tuple(

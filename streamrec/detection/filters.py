@@ -3,6 +3,7 @@
 The sections are designed here because importing scipy.signal would double the time from start to ready.
 """
 
+from collections.abc import Iterable
 from math import cos, pi, tan
 
 import numpy as np
@@ -17,6 +18,7 @@ _NOTCH_WIDTH_HZ = 2.0
 # A corner closer to the Nyquist frequency than this is left to the device's own anti-alias filter.
 _HIGHEST_CORNER = 0.49
 
+MAINS_HZ = (50.0, 60.0)
 DIFFERENCE = np.array([[1.0, -1.0, 0.0, 1.0, 0.0, 0.0]])
 
 
@@ -44,11 +46,19 @@ def _butterworth(cycles: float, damping: float, high_pass: bool) -> list[float]:
     return [term / a0 for term in (*b, a0, 2 * (k * k - 1), 1 - damping * k + k * k)]
 
 
+def below_nyquist(frequencies_hz: Iterable[float], fs: float) -> list[float]:
+    """Those that a filter at ``fs`` can act on."""
+    return [hz for hz in frequencies_hz if hz < _HIGHEST_CORNER * fs]
+
+
 def notches(frequencies_hz: tuple[float, ...], fs: float) -> Floats:
-    """One section for each frequency below Nyquist."""
+    """Two sections for each frequency below Nyquist.
+
+    Mains is often 0.1 Hz off. One section would leave a tenth of it, and two leave a hundredth.
+    """
     gain = 1 / (1 + tan(pi * _NOTCH_WIDTH_HZ / fs))
-    middles = [-2 * gain * cos(2 * pi * hz / fs) for hz in frequencies_hz if hz < _HIGHEST_CORNER * fs]
-    return np.reshape([[gain, middle, gain, 1, middle, 2 * gain - 1] for middle in middles], (-1, 6))
+    middles = [-2 * gain * cos(2 * pi * hz / fs) for hz in below_nyquist(frequencies_hz, fs)]
+    return np.reshape([[gain, middle, gain, 1, middle, 2 * gain - 1] for middle in 2 * middles], (-1, 6))
 
 
 class Filter:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamrec.detection import filters
+from streamrec.detection import filters, spectrum
 from streamrec.detection.conditioning import Conditioner, Lane
 from streamrec.detection.features import build_measure
 from streamrec.detection.features.base import Feature, FeatureSettings
@@ -15,7 +15,7 @@ from streamrec.detection.quality import Quality
 from streamrec.detection.settings import Config, output_name
 from streamrec.detection.steps import Step, Stepper
 from streamrec.errors import InputError
-from streamrec.reading import Floats, Reading
+from streamrec.reading import Floats, Mask, Reading
 from streamrec.stream import StreamInfo
 
 # Beyond its window, a measure remembers a fault for as long as the filters ring and its lags reach.
@@ -29,6 +29,7 @@ class Measurer:
 
     Attributes:
         channels: The labels of the analysed channels.
+        bands: How many bands a reading's spectrum has.
     """
 
     def __init__(self, info: StreamInfo, config: Config) -> None:
@@ -40,7 +41,10 @@ class Measurer:
         inputs = self._montage.inputs
         self._inputs = slice(None) if inputs == list(range(len(info.labels))) else inputs
         self._stepper = Stepper(info.fs, config.hop_s, len(inputs))
-        self._quality = Quality(config.quality, info.fs, len(inputs), config.hop_s)
+        self._quality = Quality(config, info.fs, len(inputs))
+        self.bands = bands = spectrum.band_count(min(info.fs, self._conditioner.fs))
+        self._spectrum = spectrum.Spectrum(self._conditioner.fs, len(self.channels), bands) if bands else None
+        self._steps, self._steps_per_spectrum = 0, spectrum.steps_per_spectrum(config.hop_s)
         self._lanes: dict[_LaneKey, Lane] = {}
         self._features = {name: self._feature(name, table) for name, table in config.measures.items()}
         self._guarded = {n: f for n, f in self._features.items() if isinstance(f, GuardedMeasure)}
@@ -63,6 +67,10 @@ class Measurer:
     def update(self, samples: NDArray[Any], index: int | None = None) -> list[Reading]:
         """The readings that ``samples`` complete. ``index`` is that of the first; a jump is a gap."""
         return [self._read(step) for step in self._stepper.update(samples[:, self._inputs], index)]
+
+    def accept_amplitudes(self) -> None:
+        """Take each channel's present amplitude as its usual one."""
+        self._quality.amplitude.forget()
 
     def _feature(self, name: str, table: FeatureSettings) -> Feature[Any]:
         fs, channels = self._conditioner.fs, len(self.channels)
@@ -91,7 +99,7 @@ class Measurer:
         pairs: dict[str, Floats] = {}
         for name, feature in self._features.items():
             table = feature.settings
-            usable = self._steps_since_blind >= ceil((table.window_s + _SETTLE_S) / self._hop_s)
+            usable = self._usable(table.window_s)
             outputs = feature.update(signals[table.filter_hz, table.rate_hz], usable)
             for output in table.outputs():
                 values[output_name(name, output)] = np.where(usable, outputs.get(output, np.nan), np.nan)
@@ -99,4 +107,24 @@ class Measurer:
                 pairs[name] = np.where(np.outer(usable, usable), matrix, np.nan)
         faults = self._montage.faults(quality.faults)
         failures = {name: measure.failure for name, measure in self._guarded.items() if measure.failure}
-        return Reading(step.end / self._fs, self.channels, faults, values, pairs=pairs, failures=failures)
+        return Reading(
+            step.end / self._fs,
+            self.channels,
+            faults,
+            values,
+            pairs=pairs,
+            failures=failures,
+            spectrum=self._bands(conditioned),
+        )
+
+    def _bands(self, conditioned: Floats) -> Floats | None:
+        if self._spectrum is None:
+            return None
+        self._spectrum.extend(conditioned)
+        self._steps += 1
+        if self._steps % self._steps_per_spectrum:
+            return None
+        return np.where(self._usable(spectrum.WINDOW_S), self._spectrum.latest(), np.nan)
+
+    def _usable(self, window_s: float) -> Mask:
+        return self._steps_since_blind >= ceil((window_s + _SETTLE_S) / self._hop_s)

@@ -62,7 +62,7 @@ class RuleSettings(Settings):
     release: float = Field(default=0.5, gt=0, le=1)
     release_s: NonNegativeFloat = 5.0
     refractory_s: NonNegativeFloat = 30.0
-    max_s: PositiveFloat = 300.0
+    max_s: PositiveFloat | None = None
     repeats: PositiveInt = 1
     within_s: PositiveFloat = 180.0
     rise_max_s: PositiveFloat = 15.0

@@ -23,7 +23,7 @@ from streamrec.config import Settings, read_toml, validate
 from streamrec.detection.features import settings_of
 from streamrec.detection.features.base import Band, FeatureSettings
 from streamrec.detection.features.guard import UnavailableSettings
-from streamrec.detection.rule_settings import RuleSettings
+from streamrec.detection.rule_settings import Condition, RuleSettings
 from streamrec.errors import InputError, suggest
 from streamrec.text import user_path
 
@@ -68,11 +68,14 @@ class BaselineSettings(Settings):
     window_s: float = Field(default=300.0, gt=0, le=86_400)
     slow_window_s: float = Field(default=0.0, ge=0, le=86_400)
     lag_s: float = Field(default=20.0, ge=0, le=3_600)
+    doubtful_if: tuple[Condition, ...] = ()
 
     @model_validator(mode="after")
     def _warmup_fits(self) -> Self:
         if self.warmup_s > self.window_s:
             raise ValueError(f"warmup_s ({self.warmup_s:g}) cannot exceed window_s ({self.window_s:g})")
+        if any(condition.scale != "absolute" for condition in self.doubtful_if):
+            raise ValueError("doubtful_if judges the baseline itself, so its conditions take no scale")
         return self
 
 
@@ -183,6 +186,12 @@ class Config(Settings):
                 if condition.measure not in known:
                     advice = suggest(condition.measure, known)
                     raise ValueError(f"rules.{name}: no measure is called {condition.measure!r}. {advice}")
+        for condition in self.baseline.doubtful_if:
+            if condition.measure not in known:
+                advice = suggest(condition.measure, known)
+                raise ValueError(
+                    f"baseline.doubtful_if: no measure is called {condition.measure!r}. {advice}"
+                )
         return self
 
     def outputs(self) -> tuple[str, ...]:
@@ -190,6 +199,11 @@ class Config(Settings):
         return tuple(
             output_name(name, output) for name, table in self.measures.items() for output in table.outputs()
         )
+
+    def gain_exponent(self, name: str) -> float:
+        """The power of the gain that the value called ``name`` grows with."""
+        measure, _, output = name.partition(".")
+        return self.measures[measure].gain_exponent(output)
 
     def to_table(self) -> dict[str, Any]:
         """Every key, ready to be written as TOML, with no reference to another config."""
@@ -253,7 +267,20 @@ def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Pa
     path = _locate(parent, folder).resolve()
     if path in seen:
         raise InputError(f"{origin} extends {parent!r}, which leads back to itself.")
-    return _overlay(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own)
+    return _overlay(
+        _without_stale_doubt(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own), own
+    )
+
+
+def _without_stale_doubt(base: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """``base``, less a ``doubtful_if`` that rests on a measure which ``own`` removes or redefines."""
+    try:
+        if any(c["measure"].partition(".")[0] in own["measures"] for c in base["baseline"]["doubtful_if"]):
+            return _overlay(base, {"baseline": {"doubtful_if": []}})
+    except (KeyError, TypeError, AttributeError):
+        # There is none, or validation will say what is wrong with it.
+        pass
+    return base
 
 
 def _with_anchored_entries(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:

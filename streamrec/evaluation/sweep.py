@@ -208,6 +208,7 @@ def _needed(config: Config, sensitivity: float, warnings: bool) -> Config:
     """``config`` without the work that cannot change the episodes that are asked for."""
     rules = {name: rule for name, rule in config.rules.items() if warnings or rule.kind == "ictal"}
     used = {condition.measure.partition(".")[0] for rule in rules.values() for condition in rule.conditions}
+    used |= {condition.measure.partition(".")[0] for condition in config.baseline.doubtful_if}
     measures = {name: table for name, table in config.measures.items() if name in used} or config.measures
     return config.model_copy(update={"sensitivity": sensitivity, "rules": rules, "measures": measures})
 

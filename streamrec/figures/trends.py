@@ -31,14 +31,12 @@ class Trends:
 
     Attributes:
         column_s: The time that a column spans: a whole number of steps.
-        watched_s: By column, the time in which a rule for seizures could be judged on some channel.
+        watched_s: By column, the time in which a seizure could have been found.
     """
 
     def __init__(self, duration_s: float, config: Config) -> None:
         self._hop_s = config.hop_s
         self._names = list(ruled_measures(config) or config.outputs())[:_MAX_MEASURES]
-        rules = [rule for rule in config.rules.values() if rule.kind == "ictal"] or config.rules.values()
-        self._needs = [[condition.measure for condition in rule.all or rule.any[:1]] for rule in rules]
         self.column_s = self._hop_s * max(1, ceil(duration_s / self._hop_s / _MAX_COLUMNS))
         columns = max(1, ceil(duration_s / self.column_s))
         self.watched_s = np.zeros(columns)
@@ -57,7 +55,7 @@ class Trends:
             for layer, table in enumerate((reading.values, reading.baselines, reading.thresholds)):
                 numbers[row, layer] = table.get(name, _UNKNOWN)
         self._open.append(numbers)
-        if not self._needs or any(_judged(reading, needed) for needed in self._needs):
+        if reading.watched:
             self.watched_s[column] += self._hop_s
 
     def measures(self) -> list[Trend]:
@@ -75,8 +73,3 @@ class Trends:
         highest = np.take_along_axis(ordered, known - 1, axis=2)[:, 0]
         self._columns[:, :, self._column] = np.hstack([medians, ordered[:, 0, :1], highest])
         self._open = []
-
-
-def _judged(reading: Reading, measures: list[str]) -> bool:
-    total = sum(reading.values[name] + reading.thresholds.get(name, _UNKNOWN) for name in measures)
-    return not np.isnan(total).all()

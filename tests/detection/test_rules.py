@@ -153,16 +153,50 @@ def test_the_slow_baseline_remembers_what_came_before_a_quiet_spell():
     assert not decide(x, all=[RATIO], top={"baseline": {"slow_window_s": 1800}})
 
 
+def kinds(alerts):
+    return [(alert.kind, alert.phase, alert.t, alert.interrupted) for alert in alerts]
+
+
+def test_a_loud_past_dulls_only_so_far():
+    x = series((900, 1200, 0.01), (1150, 1160, 0.5), length=1200)
+    assert decide(x, all=[RATIO], top={"baseline": {"slow_window_s": 1800}})[0].t == 1151
+
+
 @pytest.mark.parametrize("condition", [RATIO, ABSOLUTE])
-def test_a_lasting_change_ends_its_alarm_once(condition):
-    start, end = decide(series((100, 2000, 5), length=2000), all=[condition])
-    assert end.t - start.t == 300
-    assert end.interrupted
-    assert "prolonged seizure" in end.message
+def test_an_episode_that_goes_on_stays_open_and_is_called_prolonged(condition):
+    assert kinds(decide(series((100, 900, 5), (1000, 1010, 5), length=1010), all=[condition])) == [
+        ("ictal", "start", 101, False),
+        ("prolonged", "start", 399, False),
+        ("prolonged", "end", 905, False),
+        ("ictal", "end", 905, False),
+        ("ictal", "start", 1001, False),
+    ]
 
 
-def test_a_seizure_is_seen_after_a_lasting_change():
-    assert decide(series((100, 900, 5), (700, 720, 25), length=900), all=[RATIO])[2].t == 701
+def test_max_s_ends_the_episode_once_and_leaves_the_baseline():
+    alerts = decide(series((100, 900, 5), (1000, 1010, 5), length=1010), all=[RATIO], max_s=200)
+    assert kinds(alerts) == [
+        ("ictal", "start", 101, False),
+        ("ictal", "end", 301, True),
+        ("prolonged", "start", 399, False),
+        ("prolonged", "end", 905, False),
+        ("ictal", "start", 1001, False),
+    ]
+    assert alerts[-1].evidence[0].baseline == 1
+
+
+def test_a_warning_is_not_on_for_ever():
+    start, end = decide(series((100, 900, 5), length=900), kind="preictal", all=[ABSOLUTE])
+    assert (end.t - start.t, end.interrupted) == (300, True)
+
+
+def test_the_loss_of_the_channels_that_showed_an_episode_is_no_recovery():
+    shown, others = series((100, 110, 5), (110, 200, np.nan)), series()
+    _, end = decide(np.c_[shown, shown, others, others], all=[RATIO], channels=2)
+    assert (end.t, end.interrupted) == (142, True)
+    recovered = series((100, 120, 5))
+    _, end = decide(np.c_[recovered, recovered, series((110, 200, np.nan))], all=[RATIO], channels=2)
+    assert (end.t, end.interrupted) == (125, False)
 
 
 def test_lost_signal_neither_ends_an_episode_at_once_nor_holds_it_for_ever():

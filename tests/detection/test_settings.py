@@ -137,4 +137,6 @@ rise_max_s = 12
 
 
 def test_version_1_is_read_whole(tmp_path):
-    assert load(tmp_path, VERSION_1).to_table() == tomllib.loads(VERSION_1)
+    expected = tomllib.loads(VERSION_1)
+    expected["baseline"]["doubtful_if"] = []
+    assert load(tmp_path, VERSION_1).to_table() == expected

@@ -1,0 +1,106 @@
+"""Filling in lost samples, so that filters can run across them."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamrec.detection.filters import MAINS_HZ, below_nyquist
+from streamrec.measures.jit import kernel
+from streamrec.measures.ring import RingBuffer
+from streamrec.reading import Floats, Mask
+
+# No amplifier gives such a number in any unit, and its fourth power still fits a float64.
+_LARGEST = 1e15
+_HARMONICS = (1, 2, 3)
+# The hum's amplitude and phase may change within the fit as a polynomial of this degree does.
+_DEGREE = 2
+# Keeps the fit defined where harmonics coincide or few samples are known.
+_RIDGE = 1e-4
+
+
+class Bridge:
+    """Holds the last value over lost samples, and carries mains hum on through them.
+
+    Hum that stops for a lost packet is a pulse, which no notch removes. So the hum of the last second
+    is fitted, and the value that is held is that of the signal without it.
+    """
+
+    def __init__(self, fs: float, channels: int, longest_s: float) -> None:
+        self._fs, self._longest = fs, int(longest_s * fs)
+        self._last = np.full(channels, np.nan)
+        self._run = np.zeros(channels, dtype=np.int64)
+        self._part = max(8, round(fs))
+        # The value that is held may come from before the part.
+        self._recent = RingBuffer(self._part + self._longest + 1, channels)
+
+    def update(self, samples: Floats) -> Mask:
+        """Make ``samples`` finite in place. Returns the channels that have lost too many to be used."""
+        given = samples.copy()
+        missing = np.zeros(len(self._last), dtype=np.bool_)
+        lost = _hold(samples, given, self._last, self._run, self._longest, missing)
+        size = self._part
+        for start in range(0, len(samples), size):
+            self._recent.extend(given[start : start + size])
+            if lost:
+                self._continue_hum(samples[start : start + size], ~missing)
+        return missing
+
+    def _continue_hum(self, held: Floats, usable: Mask) -> None:
+        recent = self._recent.last()
+        known = ~np.isnan(recent)
+        waves, hum_columns = _waves(self._fs, self._recent.capacity)
+        # Channels nearly always lose the same samples, and then share one fit.
+        alike: dict[bytes, list[int]] = {}
+        for channel in np.flatnonzero(usable & ~known[-len(held) :].all(axis=0)).tolist():
+            alike.setdefault(known[:, channel].tobytes(), []).append(channel)
+        for channels in alike.values() if hum_columns else ():
+            rows, basis = known[:, channels[0]], waves[-len(recent) :]
+            if 2 * rows.sum() < len(waves):
+                continue
+            seen, x = basis[rows], recent[rows][:, channels]
+            normal = seen.T @ seen + _RIDGE * len(seen) * np.eye(seen.shape[1])
+            weights = np.linalg.solve(normal, seen.T @ (x - x.mean(axis=0)))
+            hum = basis[:, :hum_columns] @ weights[:hum_columns]
+            last_known = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), 0))
+            held[:, channels] += (hum - hum[last_known])[-len(held) :]
+
+
+@lru_cache(maxsize=16)
+def _waves(fs: float, length: int) -> tuple[Floats, int]:
+    """Columns for the hum and then for a slow drift, and how many are the hum's."""
+    hz = below_nyquist([harmonic * mains for mains in MAINS_HZ for harmonic in _HARMONICS], fs)
+    phases = 2 * np.pi * np.outer(np.arange(length), hz) / fs
+    slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), _DEGREE)
+    hum = (np.c_[np.cos(phases), np.sin(phases)][:, :, None] * slow[:, None, :]).reshape(length, -1)
+    return np.c_[hum, slow], hum.shape[1]
+
+
+@kernel
+def _hold(x: Floats, given: Floats, last: Floats, run: NDArray[np.int64], longest: int, missing: Mask) -> int:
+    """Hold the last value over lost samples, and make them NaN in ``given``. Returns how many there are.
+
+    A channel is ``missing`` where a run is past ``longest``, or half the step is lost.
+    """
+    count, channels = x.shape
+    total = 0
+    for c in range(channels):
+        lost = 0
+        for i in range(count):
+            if abs(x[i, c]) < _LARGEST:
+                if np.isnan(last[c]):
+                    for earlier in range(i):
+                        x[earlier, c] = x[i, c]
+                last[c] = x[i, c]
+                run[c] = 0
+            else:
+                x[i, c] = 0.0 if np.isnan(last[c]) else last[c]
+                given[i, c] = np.nan
+                run[c] += 1
+                lost += 1
+                if run[c] > longest:
+                    missing[c] = True
+        if lost > longest and 2 * lost > count:
+            missing[c] = True
+        total += lost
+    return total
