@@ -21,7 +21,7 @@ from scipy.signal import lfilter
 from benchmarks.measuring import Figure, at_least, at_most, cpu_seconds, print_figures, print_table, quantity
 from benchmarks.rqa_peers import DELAY, DIM, LMIN, PEERS, RATE, Peer
 from streamrec import SlidingRQA, rqa
-from streamrec.detection.features.recurrence import Recurrence, RecurrenceSettings
+from streamrec.detection.live_measures.recurrence import Recurrence, RecurrenceSettings
 
 FS, WINDOW, HOP = 2500, 4096, 102
 GROWTH_S = 7

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import entropy
 
 from benchmarks.measuring import Figure, cpu_seconds, hardware, print_figures, quantity
-from streamrec.detection.features import feature_class
+from streamrec.detection.live_measures import measure_class
 from streamrec.measures.structure.segmentation import segment
 from streamrec.measures.structure.symbols import recurrence_structure
 from streamrec.reading import Floats
@@ -49,7 +49,7 @@ def on_arrays(rng: np.random.Generator, repeats: int) -> Iterator[Figure]:
 
 def live_structure(rng: np.random.Generator, repeats: int) -> Iterator[Figure]:
     """How long a step takes in the detector's own thread, which the other measures wait for."""
-    kind = feature_class("structure")
+    kind = measure_class("structure")
     live = kind(kind.settings_type(kind="structure"), FS, CHANNELS, 1.0)
     usable, taken = np.ones(CHANNELS, dtype=bool), []
     live.update(rng.normal(size=(FS * WINDOW_S, CHANNELS)), usable)
@@ -66,7 +66,7 @@ def live_linear(rng: np.random.Generator, repeats: int) -> Iterator[Figure]:
     """The microelectrode paper's workload."""
     hop_s, usable = FAST_HOP / FAST_FS, np.ones(FAST_CHANNELS, dtype=bool)
     for name in ("linear", "relative_power"):
-        kind = feature_class(name)
+        kind = measure_class(name)
         live = kind(
             kind.settings_type(kind=name, window_s=FAST_WINDOW / FAST_FS), FAST_FS, len(usable), hop_s
         )

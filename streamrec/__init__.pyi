@@ -3,11 +3,11 @@
 from streamrec.alert import Alert as Alert
 from streamrec.alert import Evidence as Evidence
 from streamrec.detection.detector import Detector as Detector
-from streamrec.detection.features import register_measure as register_measure
-from streamrec.detection.features.base import Measure as Measure
-from streamrec.detection.features.base import MeasureSettings as MeasureSettings
-from streamrec.detection.features.base import WindowMeasure as WindowMeasure
-from streamrec.detection.features.check import check_measure as check_measure
+from streamrec.detection.live_measures import register_measure as register_measure
+from streamrec.detection.live_measures.base import Measure as Measure
+from streamrec.detection.live_measures.base import MeasureSettings as MeasureSettings
+from streamrec.detection.live_measures.base import WindowMeasure as WindowMeasure
+from streamrec.detection.live_measures.check import check_measure as check_measure
 from streamrec.errors import InputError as InputError
 from streamrec.errors import PluginError as PluginError
 from streamrec.errors import SourceLostError as SourceLostError

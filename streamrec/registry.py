@@ -229,17 +229,17 @@ def mismatch(expected: Plugin) -> str:
 MEASURES = Registry(
     "measure",
     {
-        "band_power": "detection.features.power:BandPower",
-        "sustained_power": "detection.features.sustained_power:SustainedPower",
-        "line_length": "detection.features.line_length:LineLength",
-        "rqa": "detection.features.recurrence:Recurrence",
-        "permutation_entropy": "detection.features.ordinal:PermutationEntropy",
-        "self_coupling": "detection.features.ordinal:SelfCoupling",
-        "coupling": "detection.features.ordinal:PairCoupling",
-        "phase_coupling": "detection.features.phase:PhaseCoupling",
-        "linear": "detection.features.linear:Linear",
-        "relative_power": "detection.features.linear:RelativePower",
-        "structure": "detection.features.structure:Structure",
+        "band_power": "detection.live_measures.power:BandPower",
+        "sustained_power": "detection.live_measures.sustained_power:SustainedPower",
+        "line_length": "detection.live_measures.line_length:LineLength",
+        "rqa": "detection.live_measures.recurrence:Recurrence",
+        "permutation_entropy": "detection.live_measures.ordinal:PermutationEntropy",
+        "self_coupling": "detection.live_measures.ordinal:SelfCoupling",
+        "coupling": "detection.live_measures.ordinal:PairCoupling",
+        "phase_coupling": "detection.live_measures.phase:PhaseCoupling",
+        "linear": "detection.live_measures.linear:Linear",
+        "relative_power": "detection.live_measures.linear:RelativePower",
+        "structure": "detection.live_measures.structure:Structure",
     },
 )
 # By suffix. A built-in one is a function of (path, overrides).

@@ -15,8 +15,8 @@ DELIBERATE = {
     "sink": {"sinks", "lsl", "mqtt"},
     "replay": {"cli", "lsl", "mqtt"},
     # A measure's mathematics, and its live form.
-    "linear": {"measures", "detection/features"},
-    "phase": {"measures/ordinal", "detection/features"},
+    "linear": {"measures", "detection/live_measures"},
+    "phase": {"measures/ordinal", "detection/live_measures"},
 }
 
 

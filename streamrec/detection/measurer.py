@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from streamrec.detection import filters, spectrum
 from streamrec.detection.conditioning import Conditioner, Lane
-from streamrec.detection.features import build_measure
-from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.detection.features.guard import GuardedMeasure
+from streamrec.detection.live_measures import build_measure
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
+from streamrec.detection.live_measures.guard import GuardedMeasure
 from streamrec.detection.quality import Quality
 from streamrec.detection.settings import Config, output_name
 from streamrec.detection.steps import Step, Stepper
@@ -46,10 +46,10 @@ class Measurer:
         self._spectrum = spectrum.Spectrum(self._conditioner.fs, len(self.channels), bands) if bands else None
         self._steps, self._steps_per_spectrum = 0, spectrum.steps_per_spectrum(config.hop_s)
         self._lanes: dict[_LaneKey, Lane] = {}
-        self._features = {name: self._feature(name, table) for name, table in config.measures.items()}
-        self._guarded = {n: f for n, f in self._features.items() if isinstance(f, GuardedMeasure)}
+        self._measures = {name: self._measure(name, table) for name, table in config.measures.items()}
+        self._guarded = {n: f for n, f in self._measures.items() if isinstance(f, GuardedMeasure)}
         absent = {
-            output_name(name, out) for name, feature in self._features.items() for out in feature.absent
+            output_name(name, out) for name, measure in self._measures.items() for out in measure.absent
         }
         for name, rule in config.rules.items():
             if never := absent.intersection(condition.measure for condition in rule.conditions):
@@ -72,7 +72,7 @@ class Measurer:
         """Take each channel's present amplitude as its usual one."""
         self._quality.amplitude.forget()
 
-    def _feature(self, name: str, table: FeatureSettings) -> Feature[Any]:
+    def _measure(self, name: str, table: MeasureSettings) -> Measure[Any]:
         fs, channels = self._conditioner.fs, len(self.channels)
         key = (table.filter_hz, table.rate_hz)
         try:
@@ -97,13 +97,13 @@ class Measurer:
 
         values: dict[str, Floats] = {}
         pairs: dict[str, Floats] = {}
-        for name, feature in self._features.items():
-            table = feature.settings
+        for name, measure in self._measures.items():
+            table = measure.settings
             usable = self._usable(table.window_s)
-            outputs = feature.update(signals[table.filter_hz, table.rate_hz], usable)
+            outputs = measure.update(signals[table.filter_hz, table.rate_hz], usable)
             for output in table.outputs():
                 values[output_name(name, output)] = np.where(usable, outputs.get(output, np.nan), np.nan)
-            if outputs and (matrix := feature.pairs()) is not None:
+            if outputs and (matrix := measure.pairs()) is not None:
                 pairs[name] = np.where(np.outer(usable, usable), matrix, np.nan)
         faults = self._montage.faults(quality.faults)
         failures = {name: measure.failure for name, measure in self._guarded.items() if measure.failure}

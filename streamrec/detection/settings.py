@@ -20,9 +20,9 @@ from pydantic import (
 from streamrec import bundled
 from streamrec.channels import Overrides
 from streamrec.config import Settings, read_toml, validate
-from streamrec.detection.features import settings_of
-from streamrec.detection.features.base import Band, FeatureSettings
-from streamrec.detection.features.guard import UnavailableSettings
+from streamrec.detection.live_measures import settings_of
+from streamrec.detection.live_measures.base import Band, MeasureSettings
+from streamrec.detection.live_measures.guard import UnavailableSettings
 from streamrec.detection.rule_settings import Condition, RuleSettings
 from streamrec.errors import InputError, suggest
 from streamrec.text import user_path
@@ -155,14 +155,14 @@ class Config(Settings):
     conditioning: ConditioningSettings = ConditioningSettings()
     quality: QualitySettings = QualitySettings()
     baseline: BaselineSettings = BaselineSettings()
-    measures: dict[str, Annotated[SerializeAsAny[FeatureSettings], _OF_ITS_KIND]]
+    measures: dict[str, Annotated[SerializeAsAny[MeasureSettings], _OF_ITS_KIND]]
     rules: dict[str, RuleSettings] = Field(default_factory=dict)
     streams: tuple[StreamSettings, ...] = ()
     subjects: _Subjects = ()
 
     @field_validator("measures")
     @classmethod
-    def _plain_names(cls, measures: dict[str, FeatureSettings]) -> dict[str, FeatureSettings]:
+    def _plain_names(cls, measures: dict[str, MeasureSettings]) -> dict[str, MeasureSettings]:
         if not measures:
             raise ValueError("at least one measure is needed")
         for name in measures:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from streamrec.detection import filters
 from streamrec.detection.conditioning import Conditioner, Lane
-from streamrec.detection.features.base import FeatureSettings
-from streamrec.detection.features.ordinal import PairCoupling, PairCouplingSettings, SelfCouplingSettings
-from streamrec.detection.features.recurrence import RecurrenceSettings
-from streamrec.detection.features.structure import StructureSettings
+from streamrec.detection.live_measures.base import MeasureSettings
+from streamrec.detection.live_measures.ordinal import PairCoupling, PairCouplingSettings, SelfCouplingSettings
+from streamrec.detection.live_measures.recurrence import RecurrenceSettings
+from streamrec.detection.live_measures.structure import StructureSettings
 from streamrec.errors import InputError
 from streamrec.measures.rqa.window import recurrence_matrix
 from streamrec.measures.structure.symbols import RecurrenceStructure
@@ -28,7 +28,7 @@ _RHYTHM = SelfCouplingSettings(kind="self_coupling", filter_hz=(1.5, 20), rate_h
 _PAIRS = PairCouplingSettings(kind="coupling", filter_hz=(1.5, 20), rate_hz=128, max_lag_s=0.1, delay_s=0.04)
 _RECURRENCE = RecurrenceSettings(kind="rqa", filter_hz=(1.5, 20), rate_hz=64, recurrence_rate=0.05)
 
-S = TypeVar("S", bound=FeatureSettings)
+S = TypeVar("S", bound=MeasureSettings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +114,9 @@ class Pictures:
         if usable.sum() < 2:
             raise InputError("Coupling needs two channels with signal.")
         x, fs = self._lane(self._pairs, list(range(len(usable))), check=False)
-        feature = PairCoupling(self._pairs, fs, len(usable), self._config.hop_s)
-        feature.update(x, usable)
-        if (matrix := feature.pairs()) is None:
+        measure = PairCoupling(self._pairs, fs, len(usable), self._config.hop_s)
+        measure.update(x, usable)
+        if (matrix := measure.pairs()) is None:
             raise InputError("The patterns are longer than the signal at hand.")
         return matrix
 
@@ -130,11 +130,11 @@ class Pictures:
     def _settings(self, kind: type[S]) -> S | None:
         return next((table for table in self._config.measures.values() if isinstance(table, kind)), None)
 
-    def _usable(self, table: FeatureSettings) -> Mask:
+    def _usable(self, table: MeasureSettings) -> Mask:
         return ~self._spread(self._good_s < table.window_s + _SETTLE_S / 2)
 
     def _lane(
-        self, table: FeatureSettings, channels: list[int], *, check: bool = True
+        self, table: MeasureSettings, channels: list[int], *, check: bool = True
     ) -> tuple[Floats, float]:
         if check and not self._usable(table)[channels].all():
             raise InputError(f"This needs {table.window_s + _SETTLE_S / 2:g} s of unbroken signal.")

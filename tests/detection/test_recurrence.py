@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from streamrec import Detector, InputError, rqa
-from streamrec.detection.features import recurrence
-from streamrec.detection.features.recurrence import Recurrence, RecurrenceSettings
+from streamrec.detection.live_measures import recurrence
+from streamrec.detection.live_measures.recurrence import Recurrence, RecurrenceSettings
 from streamrec.detection.settings import load_config
 from streamrec.measures.rqa.window import line_histograms
 

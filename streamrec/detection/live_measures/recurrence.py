@@ -10,7 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.measures.ring import RingBuffer
 from streamrec.measures.rqa.engine import MEASURES, Engine, check_options, pairs_wanted
@@ -41,7 +41,7 @@ def _start(job: Callable[[], Floats]) -> Callable[[], Floats]:
         return job
 
 
-class RecurrenceSettings(FeatureSettings):
+class RecurrenceSettings(MeasureSettings):
     """The keys of a measure of kind ``rqa``. Those not listed are the arguments of ``rqa``.
 
     Attributes:
@@ -72,7 +72,7 @@ class RecurrenceSettings(FeatureSettings):
         return 1 if output == "threshold" and self.threshold is None else 0
 
 
-class Recurrence(Feature[RecurrenceSettings]):
+class Recurrence(Measure[RecurrenceSettings]):
     """RQA of each channel: one window a step, ending with the step's last sample."""
 
     settings_type = RecurrenceSettings

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamrec import Detector, InputError
-from streamrec.detection.features import feature_class
+from streamrec.detection.live_measures import measure_class
 from streamrec.measures.ordinal.phase import phase_coupling
 from streamrec.sources.simulated.scenario import open_scenario
 from tests.measures import naive_ordinal as naive
@@ -17,7 +17,7 @@ X[:, 3] = X[:, 0]
 
 def run(kind, x, usable=None, **keys):
     """The feature, and its outputs after the first step and after the last."""
-    cls = feature_class(kind)
+    cls = measure_class(kind)
     feature = cls(cls.settings_type(kind=kind, **keys), FS, x.shape[1], 0.5)
     usable = np.ones(x.shape[1], bool) if usable is None else np.array(usable, bool)
     outputs = [feature.update(step, usable) for step in np.array_split(x, 9)]

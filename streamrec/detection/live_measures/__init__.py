@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from streamrec.detection.features.base import Feature, FeatureSettings, WindowMeasure
-from streamrec.detection.features.guard import GuardedMeasure, UnavailableSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings, WindowMeasure
+from streamrec.detection.live_measures.guard import GuardedMeasure, UnavailableSettings
 from streamrec.errors import InputError, PluginError, suggest
 from streamrec.reading import Floats
 from streamrec.registry import MEASURES
 
-MeasureLike = type[Feature[Any]] | Callable[[Floats], ArrayLike]
+MeasureLike = type[Measure[Any]] | Callable[[Floats], ArrayLike]
 
 
 def register_measure(kind: str, measure: MeasureLike) -> None:
@@ -33,7 +33,7 @@ def register_measure(kind: str, measure: MeasureLike) -> None:
     MEASURES.register(kind, as_class(measure))
 
 
-def as_class(measure: MeasureLike) -> type[Feature[Any]]:
+def as_class(measure: MeasureLike) -> type[Measure[Any]]:
     """``measure``, or the ``WindowMeasure`` that calls it where it is a function."""
     try:
         _verify(measure)
@@ -46,18 +46,18 @@ def as_class(measure: MeasureLike) -> type[Feature[Any]]:
 
 
 def _verify(measure: Any) -> None:
-    if not callable(measure) or (isinstance(measure, type) and not issubclass(measure, Feature)):
+    if not callable(measure) or (isinstance(measure, type) and not issubclass(measure, Measure)):
         raise TypeError(
             "it must be a subclass of streamrec.WindowMeasure or streamrec.Measure, or a function"
         )
     if inspect.isabstract(measure):
         raise TypeError(f"{measure.__name__} must define {', '.join(sorted(measure.__abstractmethods__))}")
-    settings = getattr(measure, "settings_type", FeatureSettings)
-    if not (isinstance(settings, type) and issubclass(settings, FeatureSettings)):
+    settings = getattr(measure, "settings_type", MeasureSettings)
+    if not (isinstance(settings, type) and issubclass(settings, MeasureSettings)):
         raise TypeError("its settings_type must be a subclass of streamrec.MeasureSettings")
 
 
-def feature_class(kind: str) -> type[Feature[Any]]:
+def measure_class(kind: str) -> type[Measure[Any]]:
     """The class that computes the measure ``kind``."""
     return as_class(MEASURES.load(kind, _verify))
 
@@ -72,9 +72,9 @@ def settings_of(table: Any) -> Any:
         advice = "" if kind is None else " If it is a plug-in's, install its package."
         raise ValueError(f"{problem}. {suggest(str(kind or ''), MEASURES.names())}{advice}")
     if (plugin := MEASURES.plugin(kind)) is None:
-        return feature_class(kind).settings_type.model_validate(table)
+        return measure_class(kind).settings_type.model_validate(table)
     try:
-        settings = feature_class(kind).settings_type.model_validate(table)
+        settings = measure_class(kind).settings_type.model_validate(table)
         with plugin.blamed():
             outputs = settings.outputs()
             if isinstance(outputs, str) or not all(isinstance(output, str) for output in outputs):
@@ -87,9 +87,9 @@ def settings_of(table: Any) -> Any:
         return UnavailableSettings.standing_for(table, failure)
 
 
-def build_measure(settings: FeatureSettings, fs: float, channels: int, hop_s: float) -> Feature[Any]:
+def build_measure(settings: MeasureSettings, fs: float, channels: int, hop_s: float) -> Measure[Any]:
     """The measure that ``settings`` describe. A plug-in's is guarded, so that its failure stops no other."""
     if (plugin := MEASURES.plugin(settings.kind)) is None:
-        return feature_class(settings.kind)(settings, fs, channels, hop_s)
-    measure = None if isinstance(settings, UnavailableSettings) else feature_class(settings.kind)
+        return measure_class(settings.kind)(settings, fs, channels, hop_s)
+    measure = None if isinstance(settings, UnavailableSettings) else measure_class(settings.kind)
     return GuardedMeasure(plugin, measure, settings, fs, channels, hop_s)

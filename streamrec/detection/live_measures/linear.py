@@ -4,14 +4,14 @@ from dataclasses import fields
 
 from pydantic import PositiveFloat
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.measures import linear
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class LinearSettings(FeatureSettings):
+class LinearSettings(MeasureSettings):
     """``max_lag_s`` is the ACF index's longest lag. Without it, that is 10 samples."""
 
     max_lag_s: PositiveFloat | None = None
@@ -23,7 +23,7 @@ class LinearSettings(FeatureSettings):
         return 2 if output == "variance" else 0
 
 
-class Linear(Feature[LinearSettings]):
+class Linear(Measure[LinearSettings]):
     """Variance, skewness, kurtosis and the ACF index."""
 
     settings_type = LinearSettings
@@ -44,14 +44,14 @@ class Linear(Feature[LinearSettings]):
         return linear.moments_and_acf(self._ring.last(), self._max_lag) if self._ring.full else {}
 
 
-class RelativePowerSettings(FeatureSettings):
+class RelativePowerSettings(MeasureSettings):
     """No keys of its own: the bands are the microelectrode paper's."""
 
     def outputs(self) -> tuple[str, ...]:
         return tuple(linear.BANDS)
 
 
-class RelativePower(Feature[RelativePowerSettings]):
+class RelativePower(Measure[RelativePowerSettings]):
     """Each band's share of the power. A band that the rate or the window cannot show has no value."""
 
     settings_type = RelativePowerSettings

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from streamrec.detection.features import feature_class
-from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.detection.features.guard import UnavailableSettings, checked_outputs
+from streamrec.detection.live_measures import measure_class
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
+from streamrec.detection.live_measures.guard import UnavailableSettings, checked_outputs
 from streamrec.reading import Floats, Mask
 from streamrec.registry import MEASURES
 
@@ -27,8 +27,8 @@ _STEPS_PAST_WINDOW = 8
 class MeasureTrial:
     """One measure with its settings, on a stream of ``channels`` at ``fs``, in steps of ``hop_s``."""
 
-    measure: type[Feature[Any]]
-    settings: FeatureSettings
+    measure: type[Measure[Any]]
+    settings: MeasureSettings
     fs: float
     channels: int = 3
     hop_s: float = 1.0
@@ -38,7 +38,7 @@ class MeasureTrial:
         """The steps that fill the window."""
         return ceil(self.settings.window_s / self.hop_s)
 
-    def build(self) -> Feature[Any]:
+    def build(self) -> Measure[Any]:
         """A new instance."""
         return self.measure(self.settings, self.fs, self.channels, self.hop_s)
 
@@ -50,7 +50,7 @@ class MeasureTrial:
         signal: Floats = noise + rhythm[:, None]
         return signal.reshape(steps, length, self.channels)
 
-    def step(self, measure: Feature[Any], samples: Floats, usable: Mask | None = None) -> Floats:
+    def step(self, measure: Measure[Any], samples: Floats, usable: Mask | None = None) -> Floats:
         """Outputs by channels, NaN where there is no value or the channel is not ``usable``."""
         usable = np.ones(self.channels, np.bool_) if usable is None else usable
         names = self.settings.outputs()
@@ -85,20 +85,20 @@ def _exponent(plain: Floats, scaled: list[Floats]) -> float | None:
     return exponent if all(fits) else None
 
 
-def declares_gain(settings: FeatureSettings) -> bool:
+def declares_gain(settings: MeasureSettings) -> bool:
     """Whether the class of ``settings`` states its outputs' gain exponents itself."""
-    return type(settings).gain_exponent is not FeatureSettings.gain_exponent
+    return type(settings).gain_exponent is not MeasureSettings.gain_exponent
 
 
-def probed_exponent(settings: FeatureSettings, output: str) -> float:
+def probed_exponent(settings: MeasureSettings, output: str) -> float:
     """The gain exponent of a plug-in's output; 0 where it follows no power, or the trial fails."""
     if isinstance(settings, UnavailableSettings):
         return 0
-    return _probe(feature_class(settings.kind), settings.model_dump_json()).get(output) or 0
+    return _probe(measure_class(settings.kind), settings.model_dump_json()).get(output) or 0
 
 
 @lru_cache(maxsize=256)
-def _probe(measure: type[Feature[Any]], settings_json: str) -> dict[str, float | None]:
+def _probe(measure: type[Measure[Any]], settings_json: str) -> dict[str, float | None]:
     settings = measure.settings_type.model_validate_json(settings_json)
     for fs in (settings.rate_hz,) if settings.rate_hz else _RATES_HZ:
         try:

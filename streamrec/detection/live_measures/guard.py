@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, PrivateAttr, model_validator
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.reading import Floats, Mask
 from streamrec.registry import Plugin
@@ -15,7 +15,7 @@ from streamrec.registry import Plugin
 _RETRY_AFTER_S = 5.0
 
 
-class UnavailableSettings(FeatureSettings):
+class UnavailableSettings(MeasureSettings):
     """The table of a plug-in that cannot be loaded. Its keys and outputs are unknown, so all are accepted."""
 
     model_config = ConfigDict(extra="allow")
@@ -67,7 +67,7 @@ def checked_outputs(given: Any, expected: tuple[str, ...], channels: int) -> dic
     return outputs
 
 
-class GuardedMeasure(Feature[FeatureSettings]):
+class GuardedMeasure(Measure[MeasureSettings]):
     """Gives ``measure`` copies and checks its results. One that fails is replaced 5 s of stream time later.
 
     Attributes:
@@ -77,15 +77,15 @@ class GuardedMeasure(Feature[FeatureSettings]):
     def __init__(
         self,
         plugin: Plugin,
-        measure: type[Feature[Any]] | None,
-        settings: FeatureSettings,
+        measure: type[Measure[Any]] | None,
+        settings: MeasureSettings,
         fs: float,
         channels: int,
         hop_s: float,
     ) -> None:
         super().__init__(settings, fs, channels, hop_s)
         self._plugin, self._class = plugin, measure
-        self._measure: Feature[Any] | None = None
+        self._measure: Measure[Any] | None = None
         self._pairs: Floats | None = None
         self._steps_to_retry = 0
         self.failure = settings.failure if isinstance(settings, UnavailableSettings) else ""

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class LineLengthSettings(FeatureSettings):
+class LineLengthSettings(MeasureSettings):
     """No keys of its own."""
 
     def gain_exponent(self, output: str) -> int:
         return 1
 
 
-class LineLength(Feature[LineLengthSettings]):
+class LineLength(Measure[LineLengthSettings]):
     """The sum of absolute steps between samples, per second."""
 
     settings_type = LineLengthSettings

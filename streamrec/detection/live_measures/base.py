@@ -22,7 +22,7 @@ def _rising(band: tuple[float, float]) -> tuple[float, float]:
 Band = Annotated[tuple[NonNegativeFloat, PositiveFloat], AfterValidator(_rising)]
 
 
-class FeatureSettings(Settings):
+class MeasureSettings(Settings):
     """The keys of every ``[measures.NAME]`` table.
 
     Attributes:
@@ -56,15 +56,15 @@ class FeatureSettings(Settings):
         if self.kind in MEASURES.built_in:
             return 0
         # That module is built on this one.
-        from streamrec.detection.features.trial import probed_exponent
+        from streamrec.detection.live_measures.trial import probed_exponent
 
         return probed_exponent(self, output)
 
 
-S = TypeVar("S", bound=FeatureSettings)
+S = TypeVar("S", bound=MeasureSettings)
 
 
-class Feature(ABC, Generic[S]):
+class Measure(ABC, Generic[S]):
     """One configured measure over all channels of one stream.
 
     The constructor raises ``InputError`` where the settings cannot work at ``fs``.
@@ -81,7 +81,7 @@ class Feature(ABC, Generic[S]):
         absent: The outputs that cannot exist at this rate. No rule may rest on one.
     """
 
-    settings_type: ClassVar[type[FeatureSettings]] = FeatureSettings
+    settings_type: ClassVar[type[MeasureSettings]] = MeasureSettings
     absent: tuple[str, ...] = ()
 
     def __init__(self, settings: S, fs: float, channels: int, hop_s: float) -> None:
@@ -113,7 +113,7 @@ class Feature(ABC, Generic[S]):
         return None
 
 
-class WindowMeasure(Feature[Any]):
+class WindowMeasure(Measure[Any]):
     """A measure of the trailing ``window_s`` seconds. Define ``compute``, which is called once a step.
 
     ``self.fs`` is the rate in hertz, and ``self.settings`` the measure's table in the config.
@@ -147,8 +147,3 @@ class WindowMeasure(Feature[Any]):
             return {}
         values: Any = self.compute(self.__ring.last().copy())
         return dict(values) if isinstance(values, Mapping) else {"": values}
-
-
-# The public names.
-Measure = Feature
-MeasureSettings = FeatureSettings

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from streamrec.detection.features.base import Band, Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Band, Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class BandPowerSettings(FeatureSettings):
+class BandPowerSettings(MeasureSettings):
     """``band_hz`` is the band. With ``relative_to_hz``, the result is its share of that band's power."""
 
     band_hz: Band
@@ -18,7 +18,7 @@ class BandPowerSettings(FeatureSettings):
         return 0 if self.relative_to_hz else 2
 
 
-class BandPower(Feature[BandPowerSettings]):
+class BandPower(Measure[BandPowerSettings]):
     """The mean square within a band, from the Hann-windowed periodogram of the window."""
 
     settings_type = BandPowerSettings

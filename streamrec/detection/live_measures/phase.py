@@ -2,15 +2,15 @@
 
 from pydantic import Field, PositiveFloat
 
-from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.detection.features.pairs import PairTable
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
+from streamrec.detection.live_measures.pairs import PairTable
 from streamrec.errors import InputError
 from streamrec.measures.ordinal import phase
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class PhaseCouplingSettings(FeatureSettings):
+class PhaseCouplingSettings(MeasureSettings):
     """``smooth_s`` is the length of the derivative filter of ``method = "curvature"``."""
 
     method: phase.Method = "hilbert"
@@ -21,7 +21,7 @@ class PhaseCouplingSettings(FeatureSettings):
         return ("", "strongest")
 
 
-class PhaseCoupling(Feature[PhaseCouplingSettings]):
+class PhaseCoupling(Measure[PhaseCouplingSettings]):
     """A channel's mean and strongest phase coupling with the others.
 
     The analytic signal is not causal, so it is taken of the trailing window alone.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from streamrec.detection.features import feature_class
+from streamrec.detection.live_measures import measure_class
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import load_config
 from streamrec.registry import MEASURES
@@ -44,7 +44,7 @@ def test_sustained_power_is_that_of_the_quietest_part():
 def test_every_kind_keeps_the_contract(kind):
     """Chunked equals whole, the input is neither kept nor changed, and a dead channel is blank."""
     table = {"kind": kind, **({"band_hz": [4, 8]} if kind == "band_power" else {})}
-    seconds = 3 * feature_class(kind).settings_type(**table).window_s + 5
+    seconds = 3 * measure_class(kind).settings_type(**table).window_s + 5
     x = np.random.default_rng(1).normal(size=(int(seconds * FS), 3))
     x[:, 2] = np.nan
     info, config = StreamInfo("s", FS, ("a", "b", "c")), load_config({"measures": {"m": table}})

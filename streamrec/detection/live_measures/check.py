@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from streamrec.config import validate
-from streamrec.detection.features import MeasureLike, as_class, feature_class
-from streamrec.detection.features.trial import MeasureTrial, declares_gain
+from streamrec.detection.live_measures import MeasureLike, as_class, measure_class
+from streamrec.detection.live_measures.trial import MeasureTrial, declares_gain
 from streamrec.errors import InputError, PluginError, suggest
 from streamrec.measures.checks import positive_int, positive_number
 from streamrec.reading import Floats
@@ -54,7 +54,7 @@ def check_measure(
     """
     if isinstance(measure, str) and measure not in MEASURES:
         raise InputError(f"No measure is of the kind {measure!r}. {suggest(measure, MEASURES.names())}")
-    cls = feature_class(measure) if isinstance(measure, str) else as_class(measure)
+    cls = measure_class(measure) if isinstance(measure, str) else as_class(measure)
     name = measure if isinstance(measure, str) else cls.__name__
     table = validate(cls.settings_type, {"kind": name, **settings}, name)
     fs, hop_s = positive_number(fs, "fs"), positive_number(hop_s, "hop_s")

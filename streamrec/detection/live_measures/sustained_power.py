@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.measures.ring import RingBuffer
 from streamrec.reading import Floats, Mask
 
 
-class SustainedPowerSettings(FeatureSettings):
+class SustainedPowerSettings(MeasureSettings):
     """``part_s`` is the length of the parts that the window is cut into. ``filter_hz`` sets the band."""
 
     part_s: PositiveFloat = 0.5
@@ -18,7 +18,7 @@ class SustainedPowerSettings(FeatureSettings):
         return 2
 
 
-class SustainedPower(Feature[SustainedPowerSettings]):
+class SustainedPower(Measure[SustainedPowerSettings]):
     """The mean square of the window's quietest part.
 
     Blinks, chewing, electrode pops and K-complexes are loud with pauses between; a seizure does not pause.

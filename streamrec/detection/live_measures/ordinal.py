@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from streamrec.detection.features.base import Feature, FeatureSettings
-from streamrec.detection.features.pairs import PairTable
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
+from streamrec.detection.live_measures.pairs import PairTable
 from streamrec.errors import InputError
 from streamrec.measures.ordinal.patterns import MAX_DIM, SlidingEntropy
 from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
@@ -23,7 +23,7 @@ def _rising(lags: tuple[float, float]) -> tuple[float, float]:
     return lags
 
 
-class OrdinalSettings(FeatureSettings):
+class OrdinalSettings(MeasureSettings):
     """``dim`` values, ``delay_s`` apart, make a pattern. A window holds ``window_s`` of patterns."""
 
     dim: int = Field(default=3, ge=2, le=MAX_DIM)
@@ -53,7 +53,7 @@ class PairCouplingSettings(OrdinalSettings):
         return ("", "strongest", "lag_s")
 
 
-class PermutationEntropy(Feature[OrdinalSettings]):
+class PermutationEntropy(Measure[OrdinalSettings]):
     """How evenly a channel uses the ordinal patterns, from 0 to 1."""
 
     settings_type = OrdinalSettings
@@ -69,7 +69,7 @@ class PermutationEntropy(Feature[OrdinalSettings]):
         return {"": self._sliding.entropy()} if self._sliding.full else {}
 
 
-class SelfCoupling(Feature[SelfCouplingSettings]):
+class SelfCoupling(Measure[SelfCouplingSettings]):
     """rho_pi of a channel with its own past: rhythm, whose period or a multiple of it is ``lag_s``."""
 
     settings_type = SelfCouplingSettings
@@ -98,7 +98,7 @@ class SelfCoupling(Feature[SelfCouplingSettings]):
         return {"": self._sliding.rho(), "lag_s": -self._sliding.peak_lags() / self.fs}
 
 
-class PairCoupling(Feature[PairCouplingSettings]):
+class PairCoupling(Measure[PairCouplingSettings]):
     """A channel's mean and strongest rho_pi with the others, and how long after it the strongest follows."""
 
     settings_type = PairCouplingSettings

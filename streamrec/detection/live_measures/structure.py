@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from streamrec.detection.features.base import Feature, FeatureSettings
+from streamrec.detection.live_measures.base import Measure, MeasureSettings
 from streamrec.errors import InputError
 from streamrec.measures.ring import RingBuffer
 from streamrec.measures.structure.segmentation import Utility
@@ -18,7 +18,7 @@ from streamrec.reading import Floats, Mask
 _OUTPUTS = ("alphabet_size", "words", "lempel_ziv")
 
 
-class StructureSettings(FeatureSettings):
+class StructureSettings(MeasureSettings):
     """``every_s`` is the time between two results. The other keys are those of ``recurrence_structure``."""
 
     window_s: float = Field(default=30.0, gt=0, le=600)
@@ -53,7 +53,7 @@ class StructureSettings(FeatureSettings):
         )
 
 
-class Structure(Feature[StructureSettings]):
+class Structure(Measure[StructureSettings]):
     """Alphabet size, number of words and Lempel-Ziv complexity, worked out on a thread of their own.
 
     Every ``every_s`` the window goes to the thread, and the result for the one before is published.

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamrec import Detector, InputError, recurrence_structure
-from streamrec.detection.features import structure
+from streamrec.detection.live_measures import structure
 from streamrec.detection.settings import load_config
 from streamrec.sources.simulated import open_scenario
 
