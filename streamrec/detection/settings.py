@@ -172,7 +172,8 @@ class Config(Settings):
 
     @model_validator(mode="after")
     def _broken_plugins_have_every_output(self) -> Self:
-        for condition in (condition for rule in self.rules.values() for condition in rule.conditions):
+        ruled = (condition for rule in self.rules.values() for condition in rule.conditions)
+        for condition in (*ruled, *self.baseline.doubtful_if):
             measure, _, output = condition.measure.partition(".")
             if isinstance(table := self.measures.get(measure), UnavailableSettings):
                 table.expect(output)

@@ -40,9 +40,10 @@ class Amplifier(streamrec.Source):
             sys.exit(f"no driver for {self.name}")
         yield streamrec.StreamInfo("amp", 64, ("C3", "ECG", "C4"), "uV", replay=True)
         rng = np.random.default_rng(0)
+        rhythm = 150 * np.sin(10 * np.pi * np.arange(64) / 64)[:, None]
         for second in range(3600):
             await asyncio.sleep(0.01)
-            yield streamrec.Block(64 * second, rng.normal(0, 100 if 40 <= second < 55 else 10, (64, 3)))
+            yield streamrec.Block(64 * second, rng.normal(0, 10, (64, 3)) + rhythm * (40 <= second < 55))
 
 
 class Notes(streamrec.Sink):

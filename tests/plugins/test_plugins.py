@@ -167,6 +167,7 @@ def test_a_measure_that_fails_for_a_while_is_one_episode_and_the_other_rule_goes
 
 def test_a_measure_that_cannot_be_imported_leaves_the_other_rules(install):
     text = Path(config(own="broken", m="line_length")).read_text().replace('"own"', '"own.peak"')
+    text += '[baseline]\ndoubtful_if = [{ measure = "own.other", above = 1 }]\n'
     Path("lab.toml").write_text(text.replace('"broken"', '"broken"\nits_own_key = 3'))
     assert load_config("lab.toml").to_table()["measures"]["own"]["its_own_key"] == 3
     detector = Detector(64, 1, "lab.toml")
@@ -215,6 +216,18 @@ def test_a_notebooks_mistake_is_named_and_can_be_mended(tmp_path, monkeypatch, f
     assert reason in detector.detail
     register_measure("mine", lambda window: window.std(axis=0))
     assert starts(Detector(64, 2, config(own="mine")).update(signal(channels=2))) == [("ictal", "by_own")]
+
+
+@pytest.mark.parametrize("beside", [{}, {"own": "broken"}])
+def test_a_plugins_baseline_follows_a_change_of_gain(install, beside):
+    x = np.random.default_rng(0).normal(0, 10, (128 * 200, 2))
+    x[128 * 100 :] *= 8
+    text = Path(config(m="peak_to_peak", **beside)).read_text()
+    Path("lab.toml").write_text(text.replace("persist_s = 3", "persist_s = 8"))
+    detector = Detector(128, 2, "lab.toml")
+    assert ("ictal", "by_m") not in starts(detector.update(x))
+    before, after = (detector.readings[second].baselines["m"] for second in (95, 125))
+    np.testing.assert_allclose(after / before, 8, rtol=0.2)
 
 
 def test_a_dead_channel_is_not_blamed_on_the_measure(install):
