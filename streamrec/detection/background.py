@@ -15,7 +15,8 @@ from streamrec.reading import Floats, Mask, Reading
 
 # For so long, a baseline may still be that of a bad start.
 _YOUNG_S = 600.0
-_REVIEW_EVERY_S = 5
+_JUDGE_EVERY_S = 4
+_REVIEW_EVERY_S = 8
 # One blink does not undo an explanation that has held for some seconds.
 _EXPLAINED_FOR_S = 4
 _LATELY_S = 6
@@ -64,7 +65,8 @@ class Background:
         self._hop_s, self._spectrum_s = config.hop_s, steps_per_spectrum(config.hop_s) * config.hop_s
         # The time, the spectrum and the amplitude-free measures of each recent second.
         self._latest: deque[tuple[float, Floats, Floats]] = deque(maxlen=gain.LOOK_BACK_S)
-        self._t = self._reviewed_at = 0.0
+        self._t = self._judged_at = self._reviewed_at = 0.0
+        self._warming = True
         self._young_until = np.full(channels, np.nan)
         self._explained_s = np.zeros(channels, dtype=np.int64)
         self._seizure_since: float | None = None
@@ -81,8 +83,11 @@ class Background:
         """Where ``baseline`` keeps ``measures``."""
         return np.array([self.measures.index(measure) for measure in measures], dtype=np.int64)
 
-    def judge(self, reading: Reading) -> None:
-        """Look at what has changed, and correct the baselines where they are certainly wrong."""
+    def judge(self, reading: Reading, *, has_evidence: bool) -> None:
+        """Look at what has changed, and correct the baselines where they are certainly wrong.
+
+        That is done every second while a rule ``has_evidence`` or a question is open, and else less often.
+        """
         self._t, self.rescaled = reading.t, False
         if reading.spectrum is None:
             return
@@ -90,33 +95,16 @@ class Background:
             fast = self._settings.model_copy(update={"slow_window_s": 0.0})
             self._spectra = Baseline(fast, self._spectrum_s, reading.spectrum.shape, _YOUNG_S)
         self._latest.append((reading.t, reading.spectrum, self._values(reading)[self._amplitude_free]))
-        lately = self._lately(_LATELY_S)
-        exceeds_stored = self._try_stored(self._spectra, lately)
-        usual = np.log2(self._spectra.medians())
-        self._young_until[np.isnan(self._young_until) & ~np.isnan(usual[0])] = reading.t + _YOUNG_S
-
-        self.explained[:] = self.noisy[:] = False
-        if (np.abs(known_median(self._lately(3) - usual)) >= gain.NOTABLE_BITS).any():
-            self.rescaled = self._follow_gain(self._spectra, usual)
-            if not self.rescaled:
-                self._follow_noise(self._spectra, lately, usual)
-        held_s = np.clip(self._explained_s + np.where(self.explained, 1, -1), 0, _EXPLAINED_FOR_S)
-        self._explained_s = held_s * (not self.rescaled)
-        self.explained |= self._explained_s > 0
-
-        self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
-        if reading.t - self._reviewed_at >= _REVIEW_EVERY_S:
-            self._reviewed_at = reading.t
-            suspect = self._young() | noise.is_white(usual) | (self.doubt == _LIKE_A_SEIZURE)
-            if suspect.any():
-                self._drop_loud_start(self._spectra, suspect)
+        in_question = has_evidence or self.doubt or self._stored or self._warming or self.explained.any()
+        if in_question or reading.t - self._judged_at >= _JUDGE_EVERY_S:
+            self._judged_at = reading.t
+            self._judge(self._spectra)
 
     def learn(self, reading: Reading, *, in_seizure: bool) -> None:
         """Give the baselines the good channels of ``reading``, unless it is of a seizure."""
         if in_seizure:
             self._seizure_at = reading.t
         self._seizure_since = (self._seizure_since or reading.t) if in_seizure else None
-        faulty = np.array([bool(fault) for fault in reading.faults])
         learn = ~(self.explained | in_seizure)
         parts = [(self.baseline, self._values(reading))]
         if self._spectra and reading.spectrum is not None:
@@ -124,7 +112,9 @@ class Background:
         for baseline, values in parts:
             if in_seizure:
                 baseline.take_back()
-            baseline.update(reading.t, np.where(faulty, np.nan, values), learn)
+            if any(reading.faults):
+                values[:, [bool(fault) for fault in reading.faults]] = np.nan
+            baseline.update(reading.t, values, learn)
 
     def accept_as_normal(self, since_t: float) -> None:
         """Make the signal since ``since_t`` all that is known, and doubt it no more."""
@@ -146,8 +136,34 @@ class Background:
         """Go on from ``stored`` as soon as the signal is seen to fit it."""
         self._stored, self._stored_until = stored, inf
 
+    def _judge(self, spectra: Baseline) -> None:
+        lately = self._lately(_LATELY_S)
+        exceeds_stored = self._try_stored(spectra, lately)
+        usual = np.log2(spectra.medians())
+        self._warming = bool(np.isnan(usual).all())
+        self._young_until[np.isnan(self._young_until) & ~np.isnan(usual[0])] = self._t + _YOUNG_S
+
+        self.explained[:] = self.noisy[:] = False
+        levels = known_median(self._lately(3) - usual)
+        if directions := [sign for sign in (1, -1) if (sign * levels >= gain.NOTABLE_BITS).any()]:
+            self.rescaled = self._follow_gain(spectra, usual, directions)
+            if not self.rescaled:
+                self._follow_noise(spectra, lately, usual)
+        held_s = np.clip(self._explained_s + np.where(self.explained, 1, -1), 0, _EXPLAINED_FOR_S)
+        self._explained_s = held_s * (not self.rescaled)
+        self.explained |= self._explained_s > 0
+
+        self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
+        if self.doubt or self._t - self._reviewed_at >= _REVIEW_EVERY_S:
+            self._reviewed_at = self._t
+            suspect = self._young() | noise.is_white(usual) | (self.doubt == _LIKE_A_SEIZURE)
+            if suspect.any():
+                self._drop_loud_start(spectra, suspect)
+
     def _values(self, reading: Reading) -> Floats:
-        return np.array([reading.values[m] for m in self.measures]).reshape(-1, len(self.explained))
+        return np.array([reading.values[m] for m in self.measures], np.float64).reshape(
+            -1, len(self.explained)
+        )
 
     def _lately(self, seconds: int) -> Floats:
         latest = self._latest
@@ -176,13 +192,13 @@ class Background:
             self._stored = None
         return self._stored is not None
 
-    def _follow_gain(self, spectra: Baseline, usual: Floats) -> bool:
+    def _follow_gain(self, spectra: Baseline, usual: Floats, directions: list[int]) -> bool:
         """Note the channels whose gain may have changed. Returns whether the baselines were rescaled."""
         times, latest, free = map(np.array, zip(*self._latest, strict=True))
         deviations = (free - self.baseline.medians(self._amplitude_free)) / self.baseline.spread(
             self._amplitude_free
         )
-        for direction in (1, -1):
+        for direction in directions:
             change = gain.gain_change(latest - usual, deviations, direction)
             if change is None:
                 continue

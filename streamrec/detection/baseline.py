@@ -57,22 +57,14 @@ class Baseline:
 
     def update(self, t: float, values: Floats, learn: Mask) -> None:
         """Take one step's values, NaN where there are none. Only the channels in ``learn`` are learnt."""
-        values = np.where(np.abs(values) < _LARGEST, values, np.nan)
         self._recent.append((t, values))
-        values = np.where(learn, values, np.nan).ravel()
-        if not np.isnan(values).all():
-            self._append(t, values)
-            _learn(
-                self._rows,
-                self._head,
-                self._lag,
-                self._warmup,
-                self._windows,
-                self._learnt,
-                self._sorted,
-                self._counts,
-                self._warm,
-            )
+        row = self._head % len(self._rows)
+        if _store(values, learn, self._rows[row]):
+            self._times[row] = t
+            self._head += 1
+            self._oldest = max(self._oldest, self._head - len(self._rows))
+            sorted_windows = self._windows, self._learnt, self._sorted, self._counts, self._warm
+            _learn(self._rows, self._head, self._lag, self._warmup, *sorted_windows)
 
     def quantiles(self, measures: Counts, levels: Floats, *, early: bool = False) -> Floats:
         """Windows by ``measures`` by channels, at ``levels``. NaN in the warm-up, unless ``early``."""
@@ -150,12 +142,6 @@ class Baseline:
         """Replace the past by ``steps`` times the same values."""
         self.restore(np.broadcast_to(median, (len(_SUMMARY), len(self._windows), *self._shape)), steps)
 
-    def _append(self, t: float, values: Floats) -> None:
-        row = self._head % len(self._rows)
-        self._rows[row], self._times[row] = values, t
-        self._head += 1
-        self._oldest = max(self._oldest, self._head - len(self._rows))
-
     def _replace(self, times: Floats, values: Floats, at_once: Mask | bool) -> None:
         """Make ``values`` the past. The channels in ``at_once`` learn them to the last, without the lag."""
         times = times[-len(self._rows) :]
@@ -172,6 +158,20 @@ class Baseline:
             self._sorted[:, offset : offset + inside.shape[1]] = inside
             self._counts[window] = np.count_nonzero(~np.isnan(inside), axis=1)
         self._warm = (self._counts[0] >= self._warmup) | (self._warm & ~at_once & (self._counts[0] > 0))
+
+
+@kernel
+def _store(values: Floats, learn: Mask, row: Singles) -> bool:
+    """Write what is to be learnt into ``row``, and NaN for the rest. Returns False if there is nothing."""
+    measures, channels = values.shape
+    found = False
+    for m in range(measures):
+        for c in range(channels):
+            found |= learn[c] and abs(values[m, c]) < _LARGEST
+    for m in range(measures if found else 0):
+        for c in range(channels):
+            row[m * channels + c] = values[m, c] if learn[c] and abs(values[m, c]) < _LARGEST else np.nan
+    return found
 
 
 @kernel

@@ -96,7 +96,7 @@ class Decider:
         t = self._last_t = reading.t
         alerts = self._drop_unseen(t)
         with np.errstate(all="ignore"):
-            self.background.judge(reading)
+            self.background.judge(reading, has_evidence=self._has_ictal_evidence())
             self._conditions.update(reading)
         if self.background.rescaled:
             # The evidence so far was gathered against the wrong baseline.
@@ -141,6 +141,9 @@ class Decider:
         alerts = self.finish(t, reason)
         self._kinds["ictal"].refractory_until = -inf
         return alerts
+
+    def _has_ictal_evidence(self) -> bool:
+        return any(rule.trigger.has_evidence for rule in self._kinds["ictal"].rules)
 
     def _follow(self, rule: _Rule, reading: Reading) -> None:
         t, settings = reading.t, rule.settings
