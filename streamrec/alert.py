@@ -16,7 +16,7 @@ from streamrec.stream import SubjectId
 
 ALERT_SCHEMA = 1
 
-Kind = Literal["ictal", "prolonged", "preictal", "signal_lost", "signal_bad", "overload"]
+Kind = Literal["ictal", "prolonged", "early", "preictal", "signal_lost", "signal_bad", "overload"]
 Phase = Literal["start", "end"]
 Json = dict[str, Any]
 

@@ -1,4 +1,4 @@
-"""The second half of the detector: readings in, ictal and pre-ictal alerts out."""
+"""The second half of the detector: readings in, ictal, early and pre-ictal alerts out."""
 
 from dataclasses import dataclass, replace
 from math import inf, isnan
@@ -22,7 +22,7 @@ _UNSEEN_S = 30.0
 # A channel that is lost this soon after it showed an episode may show it still.
 _LOST_WITHIN_S = 4.0
 _LONGEST_WARNING_S = 300.0
-_KINDS: tuple[Kind, ...] = ("ictal", "preictal")
+_KINDS: tuple[Kind, ...] = ("ictal", "early", "preictal")
 
 
 @dataclass
@@ -103,6 +103,8 @@ class Decider:
             alerts += self.finish(t, "The signal has changed in size alone, as with a new gain.")
         for rule in self._rules:
             self._follow(rule, reading)
+        # Nothing else depends on an early episode: it is too often wrong to be kept out of the baselines.
+        alerts += self._decide("early", reading)
         alerts += self._decide("ictal", reading) + self._decide_prolonged(t)
         after_seizure = self.seizure is not None or t < self._kinds["ictal"].refractory_until
         if after_seizure:

@@ -51,7 +51,7 @@ class Condition(Settings):
 class RuleSettings(Settings):
     """When an episode starts and ends. docs/config.md describes the keys."""
 
-    kind: Literal["ictal", "preictal"]
+    kind: Literal["ictal", "early", "preictal"]
     all: tuple[Condition, ...] = ()
     any: tuple[Condition, ...] = ()
     channels: PositiveInt = 1

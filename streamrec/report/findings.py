@@ -9,7 +9,7 @@ from streamrec.evaluation.scoring import Score, score
 from streamrec.evaluation.sweep import Trial
 from streamrec.sources.recording import Annotation
 
-_PRIORITY = ("ictal", "prolonged", "missed", "preictal", "signal_bad", "signal_lost", "overload")
+_PRIORITY = ("ictal", "prolonged", "missed", "preictal", "signal_bad", "signal_lost", "overload", "early")
 
 
 @dataclass(frozen=True, kw_only=True)

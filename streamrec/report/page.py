@@ -29,6 +29,7 @@ _NAMES = {
     "ictal": "Seizure alert",
     "prolonged": "Prolonged seizure",
     "missed": "Labelled seizure, missed",
+    "early": "Early detection (unconfirmed)",
     "preictal": "Pre-ictal (experimental)",
     "signal_bad": "Bad signal",
     "signal_lost": "Signal lost",
@@ -123,6 +124,8 @@ def _summary(recording: Recording, trends: Trends, found: Sequence[Finding], sco
     }
     if "prolonged" in kinds:
         figures["prolonged seizures"] = kinds.count("prolonged")
+    if "early" in kinds:
+        figures["early detections"] = kinds.count("early")
     if scored:
         figures["false alarms"] = len(scored.false_alarms)
     if scored and (total := len(scored.seizures)):
@@ -149,6 +152,7 @@ def _overview(
         **({} if labels is None else {"Labelled seizure": (plots.INK, labelled)}),
         "Seizure alert": (plots.RED, spans("ictal")),
         **({"Prolonged": (plots.RED, prolonged)} if prolonged else {}),
+        **({"Early": (plots.AMBER, spans("early"))} if spans("early") else {}),
         "Pre-ictal": (plots.AMBER, spans("preictal")),
         "Signal fault": (plots.PURPLE, spans("signal_bad", "signal_lost")),
     }
@@ -200,7 +204,7 @@ def _detail(position: int, finding: Finding, excerpt: Excerpt) -> str:
         f'<p class="note">Ended at {stream_time(end.t)}. {text(end.message)}</p>' if end else "",
         _figure(plots.page_of_traces(excerpt, finding), "The traces around it"),
     ]
-    if finding.kind in {"ictal", "prolonged", "preictal", "missed"}:
+    if finding.kind in {"ictal", "prolonged", "early", "preictal", "missed"}:
         pictures = plots.recurrence_pictures(excerpt, finding.moments, next(iter(finding.channels), None))
         parts.append(_figure(pictures, "Recurrence plots before and during it"))
     if start and start.evidence:

@@ -36,6 +36,7 @@ STATES = {
 _KINDS = {
     "ictal": STATES["ictal"],
     "prolonged": ("PROLONGED SEIZURE", STATES["ictal"][1]),
+    "early": ("EARLY (unconfirmed)", "yellow"),
     "preictal": STATES["preictal"],
     "signal_lost": ("SIGNAL LOST", "bold magenta"),
     "signal_bad": STATES["bad_signal"],

@@ -27,7 +27,8 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", readTheme)
 
 export const font = (size = 12, weight = 400) => `${weight} ${size}px ${theme.font}`;
 export const kindColour = (kind) =>
-  kind === "ictal" || kind === "prolonged" ? theme.red : kind === "preictal" ? theme.amber : theme.purple;
+  ({ ictal: theme.red, prolonged: theme.red, early: theme.amber, preictal: theme.amber })[kind] ??
+  theme.purple;
 
 /** A cleared context that counts in CSS pixels, on a canvas with the screen's own resolution. */
 export function prepare(canvas, width, height) {

@@ -17,6 +17,8 @@ export const STATES = {
 const KINDS = {
   ictal: { word: "Seizure alert", state: "ictal" },
   prolonged: { word: "Prolonged seizure", state: "ictal" },
+  // An early detection changes no state. It borrows the icon.
+  early: { word: "Early detection", state: "preictal" },
   preictal: { word: "Pre-ictal warning", state: "preictal" },
   signal_lost: { word: "Signal lost", state: "no_signal" },
   signal_bad: { word: "Bad signal", state: "bad_signal" },
@@ -29,7 +31,7 @@ export const kindOf = (kind) =>
     ? KINDS[kind]
     : { word: kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "), state: "unknown" };
 
-export const isSeizureKind = ({ kind }) => ["ictal", "prolonged", "preictal"].includes(kind);
+export const isSeizureKind = ({ kind }) => ["ictal", "prolonged", "early", "preictal"].includes(kind);
 
 export function icon(state) {
   const [svg, path] = ["svg", "path"].map((tag) =>

@@ -44,7 +44,8 @@ class Ward extends EventTarget {
   isOngoing(episode) {
     if (episode.end) return false;
     const states = this.streams.filter(({ name }) => name === episode.name).map(({ state }) => state);
-    if (episode.run !== this.run) return states.includes(kindOf(episode.kind).state);
+    if (episode.run !== this.run)
+      return episode.kind !== "early" && states.includes(kindOf(episode.kind).state);
     return states.some((state) => state !== "unknown");
   }
 
@@ -52,8 +53,9 @@ class Ward extends EventTarget {
     return this.episodesOf(name).some((episode) => episode.kind === "prolonged" && this.isOngoing(episode));
   }
 
-  /** A seizure alert waits for someone even after its end. Any other waits only while it lasts. */
+  /** A seizure alert waits for someone even after its end. An early one never waits, any other while it lasts. */
   isWaiting(episode) {
+    if (episode.kind === "early") return false;
     return !episode.mark && (episode.kind === "ictal" || this.isOngoing(episode));
   }
 
@@ -76,8 +78,9 @@ class Ward extends EventTarget {
 
   setEpisodes(episodes) {
     const newest = episodes.toSorted((a, b) => (a.received < b.received) - (a.received > b.received));
-    const room = { true: MAX_EPISODES, false: MAX_EPISODES };
-    this.episodes = newest.filter((episode) => room[isSeizureKind(episode)]-- > 0);
+    const room = { true: MAX_EPISODES, false: MAX_EPISODES, early: MAX_EPISODES };
+    const list = (episode) => (episode.kind === "early" ? "early" : isSeizureKind(episode));
+    this.episodes = newest.filter((episode) => room[list(episode)]-- > 0);
     this.#changed();
   }
 
