@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from streamrec.detection import gain, noise
+from streamrec.detection import bad_contact, gain
 from streamrec.detection.baseline import Baseline, Counts
 from streamrec.detection.settings import Config
 from streamrec.detection.spectrum import THETA, steps_per_spectrum
@@ -156,7 +156,7 @@ class Background:
         self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
         if self.doubt or self._t - self._reviewed_at >= _REVIEW_EVERY_S:
             self._reviewed_at = self._t
-            suspect = self._young() | noise.is_white(usual) | (self.doubt == _LIKE_A_SEIZURE)
+            suspect = self._young() | bad_contact.is_white(usual) | (self.doubt == _LIKE_A_SEIZURE)
             if suspect.any():
                 self._drop_loud_start(spectra, suspect)
 
@@ -217,13 +217,13 @@ class Background:
         return False
 
     def _follow_noise(self, spectra: Baseline, lately: Floats, usual: Floats) -> None:
-        self.noisy = noise.under_noise(lately, usual) & ~self.explained
+        self.noisy = bad_contact.under_noise(lately, usual) & ~self.explained
         self.explained |= self.noisy
         young = self._young() & (self._seizure_since is None)
-        if (young & noise.is_white(usual)).any():
-            connected = young & noise.electrodes_on(self._lately(4), usual)
+        if (young & bad_contact.is_white(usual)).any():
+            connected = young & bad_contact.electrodes_on(self._lately(4), usual)
             self.explained |= connected
-            connected &= noise.electrodes_on(self._lately(2 * _ELECTRODES_ON_S), usual)
+            connected &= bad_contact.electrodes_on(self._lately(2 * _ELECTRODES_ON_S), usual)
             if connected.any():
                 self._relearn(connected, self._t - _ELECTRODES_ON_S + 2)
 
@@ -237,7 +237,7 @@ class Background:
         shortest = round(self._settings.warmup_s / self._spectrum_s) + 2
         if len(times) <= shortest:
             return
-        loud = noise.loud_start(np.log2(powers), shortest) * suspect
+        loud = bad_contact.loud_start(np.log2(powers), shortest) * suspect
         if loud.any():
             # The next window still holds a part of the loud stretch.
             before_t = np.where(loud > 0, times[loud + 1], -inf)

@@ -21,7 +21,7 @@ from streamrec.text import user_path
 MODELS = {
     "amplifier": "amplifier:Amplifier",
     "attenuation": "attenuation:Attenuation",
-    "background": "background:Background",
+    "background": "aperiodic:Aperiodic",
     "discharge": "cycles:Discharge",
     "jerks": "cycles:Jerks",
     "lorenz": "lorenz:Lorenz",

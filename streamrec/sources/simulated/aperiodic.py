@@ -9,7 +9,7 @@ from streamrec.sources.simulated.model import Model, Painter, Stage
 from streamrec.sources.simulated.topography import mixing
 
 
-class Background(Model):
+class Aperiodic(Model):
     """1/f noise of root mean square ``amplitude``, shared between neighbours, waxing and waning."""
 
     amplitude: NonNegativeFloat = 15.0
