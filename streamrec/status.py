@@ -14,7 +14,7 @@ class StreamStatus(BaseModel):
 
     ``stream``, ``subject`` and ``group`` are those of its alerts. ``name`` is ``stream``, or
     ``stream/subject`` for a subject with a name of its own, so that no two entries share it.
-    ``impaired`` is true while its link or the monitor's load keeps it from being watched, in any state.
+    ``impaired`` is true while a new seizure in it could not be found, in any state.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)

@@ -38,6 +38,7 @@ class StreamInfo:
         start_time: UTC of sample index 0, where known.
         replay: Whether the sender says that it plays a recording, which may come at any speed.
         owner: Whose channels these are, once a stream is split into subjects. ``name`` is then its full name.
+        serial: Tells one device from another even after a restart, which may change ``device``. Or empty.
     """
 
     name: str
@@ -48,6 +49,7 @@ class StreamInfo:
     start_time: datetime | None = None
     replay: bool = False
     owner: SubjectId | None = None
+    serial: str = ""
 
 
 @dataclass(frozen=True, eq=False)

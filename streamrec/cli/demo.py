@@ -89,4 +89,7 @@ def _play(patient: "WatchedSource", speed: float, dashboard: "Dashboard | None")
 
     sinks: list[Sink] = [dashboard] if dashboard else []
     with closing(Journal(None)) as journal:
-        process.run(Monitor("demo", [patient], [*sinks, Console()], journal), ready)
+        monitor = Monitor("demo", [patient], [*sinks, Console()], journal)
+        if dashboard:
+            dashboard.attach(monitor.accept_as_normal)
+        process.run(monitor, ready)

@@ -81,7 +81,7 @@ def monitor(
         raise InputError("--record-events needs a folder to record in. Add --record DIR.")
     with process.unattended():
         from streamrec.monitor.compiling import prepare_kernels
-        from streamrec.monitor.identity import claim
+        from streamrec.monitor.identity import claim, folder_of
         from streamrec.monitor.supervisor import Monitor
         from streamrec.monitor.ward import open_ward
 
@@ -118,7 +118,9 @@ def monitor(
                     listed,
                 )
 
-            running = Monitor(name, watched, sinks, journal)
+            running = Monitor(name, watched, sinks, journal, folder_of(name) / "baselines")
+            if dashboard:
+                dashboard.attach(running.accept_as_normal)
             process.run(running, ready)
     if running.failures:
         raise InputError(" ".join(running.failures))

@@ -122,15 +122,16 @@ class Background:
         self._stored, self._accepted, self._seizure_at = None, True, -inf
         self.doubt, self.restored = "", False
 
-    def store(self) -> StoredBaseline | None:
+    def store(self, *, half_warm: bool = False) -> StoredBaseline | None:
         """The baselines as they stand; None where they are not learnt yet, or are in doubt."""
         if self._spectra is None or self._stored or self.doubt:
             return None
-        spectrum = np.log2(self._spectra.medians())
+        spectrum = np.log2(np.median(self._spectra.summary(half_warm=half_warm)[:, 0], axis=0))
         if np.isnan(spectrum).all():
             return None
         seizure = self._lately(_LATELY_S) if self._seizure_since and self._latest else None
-        return StoredBaseline(self.baseline.steps_known(), self.baseline.summary(), spectrum, seizure)
+        summary = self.baseline.summary(half_warm=half_warm)
+        return StoredBaseline(self.baseline.steps_known(), summary, spectrum, seizure, self._accepted)
 
     def offer(self, stored: StoredBaseline) -> None:
         """Go on from ``stored`` as soon as the signal is seen to fit it."""
@@ -183,7 +184,7 @@ class Background:
             seconds = stored.steps * self._hop_s
             spectra.restore_median(np.where(channels, np.exp2(stored.spectrum), np.nan), round(seconds))
             self._young_until = np.where(channels, self._t + _YOUNG_S - seconds, np.nan)
-            self._stored, self.restored = None, True
+            self._stored, self.restored, self._accepted = None, True, stored.accepted
             return False
         learnt = np.log2(spectra.medians())
         if np.isnan(learnt).all():

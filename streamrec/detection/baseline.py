@@ -66,7 +66,7 @@ class Baseline:
             sorted_windows = self._windows, self._learnt, self._sorted, self._counts, self._warm
             _learn(self._rows, self._head, self._lag, self._warmup, *sorted_windows)
 
-    def quantiles(self, measures: Counts, levels: Floats, *, early: bool = False) -> Floats:
+    def quantiles(self, measures: Counts, levels: Floats, *, early: Mask | bool = False) -> Floats:
         """Windows by ``measures`` by channels, at ``levels``. NaN in the warm-up, unless ``early``."""
         out = np.empty((len(self._windows), len(measures), self._shape[1]))
         _quantiles(self._sorted, self._counts, self._offsets, self._warm | early, measures, levels, out)
@@ -119,10 +119,14 @@ class Baseline:
         order = sorted(t for t, row in rows.items() if not np.isnan(row).all())
         self._replace(np.array(order), np.array([rows[t] for t in order]), channels)
 
-    def summary(self) -> Floats:
-        """Some quantiles of each window: quantiles by windows by measures by channels."""
+    def summary(self, *, half_warm: bool = False) -> Floats:
+        """Some quantiles of each window: quantiles by windows by measures by channels.
+
+        With ``half_warm``, half a warm-up is enough for a series.
+        """
+        early = half_warm & (2 * self._counts[0] >= self._warmup)
         measures = np.arange(self._shape[0])
-        return np.array([self.quantiles(measures, np.full(len(measures), q)) for q in _SUMMARY])
+        return np.array([self.quantiles(measures, np.full(len(measures), q), early=early) for q in _SUMMARY])
 
     def steps_known(self) -> int:
         """How many values the longest window holds, for the series with the most."""

@@ -90,6 +90,7 @@ class Detector:
         if start_time is not None:
             self._unix_at_zero = start_time.replace(tzinfo=start_time.tzinfo or UTC).timestamp()
         self.has_watched = False
+        self._learning = True
         self.watched_s = 0.0
         self._faults: tuple[str, ...] = ()
         self.readings: tuple[Reading, ...] = ()
@@ -175,8 +176,8 @@ class Detector:
         for reading in readings:
             decided = self._decider.update(reading)
             annotated.append(reading := self._decider.annotate(reading))
-            if self._decider.judged and not self.has_watched:
-                self.has_watched = True
+            if self._decider.judged and self._learning:
+                self.has_watched, self._learning = True, False
                 self._unwatched.end_warm_up()
             self.watched_s += self._config.hop_s if reading.watched else 0.0
             self._faults = reading.faults
@@ -203,17 +204,21 @@ class Detector:
             The ends of the open seizure episodes, marked ``interrupted``.
         """
         self._measurer.accept_amplitudes()
+        self._learning = True
         return self._stamped(
             self._decider.accept_as_normal(self.t, "A person said that this is the new normal.")
         )
 
-    def save_baseline(self) -> str | None:
+    def save_baseline(self, *, half_warm: bool = False) -> str | None:
         """Write down the baselines, for :meth:`restore_baseline`.
+
+        Args:
+            half_warm: Whether half a warm-up will do, for a sender that never lasts for a whole one.
 
         Returns:
             Versioned JSON. None while they are being learnt or are in doubt.
         """
-        stored = self._decider.background.store()
+        stored = self._decider.background.store(half_warm=half_warm)
         return stored.to_json(self._baseline_key()) if stored else None
 
     def restore_baseline(self, saved: str) -> bool:
@@ -240,7 +245,7 @@ class Detector:
             return "the episode is past the config's max_s, and goes on"
         if decider.judged:
             return decider.background.doubt
-        if self.has_watched or len(self._bad.channels) == len(self._measurer.channels):
+        if not self._learning or len(self._bad.channels) == len(self._measurer.channels):
             return "waiting for a usable signal"
         return "learning the baseline; not watching yet"
 
@@ -251,7 +256,7 @@ class Detector:
         if len(self._bad.channels) == len(self._measurer.channels) or self._failed.blinds_a_rule:
             # Another episode says so already.
             return []
-        if self.has_watched:
+        if not self._learning:
             # The channels' own episode comes first, where the faults last.
             return self._unwatched.update(
                 t, "the signal is too broken to be judged", patience_s + self._config.quality.persist_s

@@ -61,6 +61,9 @@ class QualitySettings(Settings):
     persist_s: float = Field(default=8.0, gt=0, le=600)
 
 
+LONGEST_BASELINE_AGE_S = 7 * 86_400
+
+
 class BaselineSettings(Settings):
     """``[baseline]``: what counts as usual for a channel."""
 
@@ -68,6 +71,7 @@ class BaselineSettings(Settings):
     window_s: float = Field(default=300.0, gt=0, le=86_400)
     slow_window_s: float = Field(default=0.0, ge=0, le=86_400)
     lag_s: float = Field(default=20.0, ge=0, le=3_600)
+    max_age_s: float = Field(default=1800.0, ge=0, le=LONGEST_BASELINE_AGE_S)
     doubtful_if: tuple[Condition, ...] = ()
 
     @model_validator(mode="after")

@@ -34,12 +34,14 @@ class StoredBaseline:
         quantiles: The summary of the measures' baselines.
         spectrum: The usual spectrum, bands by channels.
         seizure: The spectrum of the last seconds, where a seizure alert was on.
+        accepted: Whether a person called it normal, although it looks like a seizure.
     """
 
     steps: int
     quantiles: Floats
     spectrum: Floats
     seizure: Floats | None
+    accepted: bool
 
     def fitting_channels(self, spectrum: Floats) -> Mask | None:
         """The channels on which ``spectrum`` is as it was; None where the signal as a whole is not."""
@@ -68,7 +70,8 @@ class StoredBaseline:
             else [float(f"{v:.4g}") if v - v == 0 else None for v in x.ravel().tolist()]
             for name, x in arrays.items()
         }
-        return json.dumps({"version": BASELINE_VERSION, "key": key, "steps": self.steps, **listed})
+        head = {"version": BASELINE_VERSION, "key": key, "steps": self.steps, "accepted": self.accepted}
+        return json.dumps(head | listed)
 
     @classmethod
     def from_json(
@@ -87,7 +90,8 @@ class StoredBaseline:
 
             seizure = None if data["seizure"] is None else array("seizure", bands, quantiles[-1])
             spectrum = array("spectrum", bands, quantiles[-1])
-            return cls(int(data["steps"]), array("quantiles", *quantiles), spectrum, seizure)
+            accepted = data.get("accepted") is True
+            return cls(int(data["steps"]), array("quantiles", *quantiles), spectrum, seizure, accepted)
         except InputError:
             raise
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
@@ -97,5 +101,6 @@ class StoredBaseline:
 def baseline_key(info: StreamInfo, subject: str, config: Config, measures: list[str]) -> str:
     """A digest of all that the baselines of ``measures`` depend on. Thresholds are no part of it."""
     settings = config.model_dump(mode="json", include={"hop_s", "conditioning", "baseline", "measures"})
+    del settings["baseline"]["max_age_s"]
     parts = [info.name, subject, info.fs, info.labels, measures, settings]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -163,7 +163,10 @@ class InletReader:
         if text_of(info.uid) != self.outlet.uid:
             raise pylsl.util.LostError  # A newer outlet has taken over its port.
         selection = select(_channels(info, self.outlet), self._overrides, source="stream")
-        self._info = StreamInfo(self._name, selection.fs, selection.labels, selection.unit, self.outlet.uid)
+        uid, serial = self.outlet.uid, f"{self.outlet.source_id}@{self.outlet.hostname}"
+        self._info = StreamInfo(
+            self._name, selection.fs, selection.labels, selection.unit, uid, serial=serial
+        )
         replay = info.desc().child("streamrec")
         if replay.empty():
             self._counter = SampleCounter(selection.fs, self._counters)

@@ -1,5 +1,6 @@
 """The life cycle of one subject's detector: made, run on a thread, replaced after a change or failure."""
 
+import asyncio
 import logging
 import uuid
 from collections import Counter
@@ -13,6 +14,8 @@ from streamrec.alert import Alert, Evidence, iso_time
 from streamrec.detection.detector import Detector
 from streamrec.detection.subjects import Subject, new_detector
 from streamrec.errors import InputError
+from streamrec.monitor.baseline_keeper import BaselineKeeper
+from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.open_episodes import FaultState, Notice, OpenEpisodes
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
@@ -20,7 +23,7 @@ from streamrec.runtime.waits import reason_for
 from streamrec.sinks.sink import Signal
 from streamrec.sources.backlog import QueuedBlock
 from streamrec.status import State
-from streamrec.stream import Block, StreamInfo
+from streamrec.stream import Block, StreamInfo, SubjectId
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,7 @@ _RETRY_AFTER_S = 5.0
 _RESTARTS_IN_A_ROW = 2
 # A detector that lived this long without watching was kept from it by its signal, and has said so itself.
 _LONG_WARMUP_S = 300.0
+_NO_EEG = {"flat", "missing samples", "clipped"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,23 @@ class Verdict:
     alerts: tuple[Alert, ...] = ()
     has_evidence: bool = False
     has_watched: bool = False
+    watching: bool = False
+    baseline_restored: bool = False
+
+    @classmethod
+    def of(cls, detector: Detector, alerts: list[Alert]) -> "Verdict":
+        """The detector as it stands, with the ``alerts`` that it has just given."""
+        return cls(
+            detector.state,
+            detector.detail,
+            detector.bad_channels,
+            detector.readings,
+            tuple(alerts),
+            detector.has_evidence,
+            detector.has_watched,
+            detector.watching,
+            detector.baseline_restored,
+        )
 
 
 class Restarts(FaultState):
@@ -53,6 +74,11 @@ class Restarts(FaultState):
         super().__init__("signal_bad")
         self._cut_short = 0
         self._onset = self._learning_s = self._watched_s = 0.0
+
+    @property
+    def again(self) -> bool:
+        """Whether the baseline before the present one was cut short."""
+        return self._cut_short > 0
 
     def analysed(self, start_t: float, end_t: float, *, watched: bool) -> None:
         """Take a span of stream time. ``watched``: whether the warm-up was over by its end."""
@@ -86,11 +112,13 @@ class Restarts(FaultState):
 class DetectorRunner:
     """Feeds a subject's channels to its detector and passes its alerts on.
 
-    While there is no working detector, a ``signal_bad`` episode says why.
+    While there is no working detector, a ``signal_bad`` episode says why. A recording has no ``store``,
+    and never goes on from an earlier baseline.
 
     Attributes:
         info: The subject's part of the stream; None before the first block, and while it lacks a channel.
         verdict: The latest.
+        baselines: Carries the baseline from one detector to the next.
         restarts: Whether new baselines keep the stream from being watched.
         t: Stream seconds after the last sample that was taken.
         due_t: Samples before this stream time complete no step, so they can wait.
@@ -99,10 +127,12 @@ class DetectorRunner:
     def __init__(
         self,
         subject: Subject,
+        owner: SubjectId,
         episodes: OpenEpisodes,
         counters: Counter[str],
         pool: Workers,
         unix_time: Callable[[float], float],
+        store: BaselineStore | None,
     ) -> None:
         self._subject, self._episodes, self._counters = subject, episodes, counters
         self.config = subject.config()
@@ -114,12 +144,47 @@ class DetectorRunner:
         self._retry_t = self.t = self.due_t = 0.0
         self.verdict = Verdict()
         self.restarts = Restarts()
+        max_age_s = self.config.baseline.max_age_s if store else 0.0
+        self.baselines = BaselineKeeper(owner, max_age_s, store or BaselineStore(None), counters)
+        self._faults: set[str] = set()
+        # One thread at a time has the detector.
+        self._lock = asyncio.Lock()
 
     async def update(self, run: list[QueuedBlock]) -> Signal | None:
         """Analyse consecutive blocks of the stream, and return the subject's part of them as one."""
+        async with self._lock:
+            return await self._update(run)
+
+    async def accept_as_normal(self) -> None:
+        """Make the latest signal the baseline. Raises ``InputError`` where there is none to go by."""
+        async with self._lock:
+            detector = self._detector
+            if detector is None or not self.verdict.has_watched:
+                raise InputError("There is no baseline to replace yet. Wait for the warm-up to end.")
+            if self._faults <= _NO_EEG:
+                raise InputError("No channel has a usable signal. Check the electrodes first.")
+            verdict = await self._pool.run(
+                lambda: Verdict.of(detector, detector.accept_as_normal()), urgent=True
+            )
+            self.baselines.accepted()
+            self._succeed(replace(verdict, readings=()), explained=False)
+            await self._save_baseline()
+
+    async def save_baseline(self) -> None:
+        """Store the baseline as it stands."""
+        async with self._lock:
+            await self._save_baseline()
+
+    async def _save_baseline(self, *, half_warm: bool = False) -> None:
+        if self._detector and self.baselines.is_on:
+            save = partial(self._detector.save_baseline, half_warm=half_warm)
+            self.baselines.keep(await self._pool.run(save, urgent=False), on_disk=not half_warm)
+
+    async def _update(self, run: list[QueuedBlock]) -> Signal | None:
         first, stream = run[0], run[0].info
         start_t, end_t = first.block.index / stream.fs, run[-1].block.end / stream.fs
         if stream is not self._stream:
+            await self._save_baseline(half_warm=self.restarts.again and not self.verdict.has_watched)
             self._begin(stream, start_t, first.reason)
         if self.info is None:
             self.t = end_t
@@ -129,11 +194,11 @@ class DetectorRunner:
             samples = samples.take(self._columns, axis=1)
         block = Block(first.block.index, samples, self._unix_time(start_t), run[-1].arrived)
         if start_t >= self._retry_t:
-            outcome = await self._pool.run(
-                partial(self._detect, self.info, block), urgent=self.verdict.has_evidence
-            )
+            outcome = await self._analyse(self.info, block)
             if isinstance(outcome, Verdict):
                 self._succeed(outcome, explained=first.explained)
+                if outcome.readings and outcome.has_watched and self.baselines.is_due:
+                    await self._save_baseline()
             else:
                 self._fail(outcome, end_t)
         self.t = end_t
@@ -142,7 +207,7 @@ class DetectorRunner:
         return Signal(self.info, self.config, block, self.verdict.readings)
 
     def _begin(self, stream: StreamInfo, t: float, reason: str) -> None:
-        """Give up the detector and its baselines, and find the subject's channels in ``stream``."""
+        """Give up the detector, and find the subject's channels in ``stream``."""
         self._episodes.interrupt_detected(t, reason)
         self._episodes.end("signal_bad", t=t, message=reason, interrupted=True)
         self._stream, self._detector, self._retry_t, self.due_t = stream, None, 0.0, 0.0
@@ -154,21 +219,33 @@ class DetectorRunner:
             self.info = None
             self._fail(error, t)
 
-    def _detect(self, info: StreamInfo, block: Block) -> Verdict | BaseException:
+    async def _analyse(self, info: StreamInfo, block: Block) -> Verdict | BaseException:
+        if self._detector is None:
+            offered = await self.baselines.offer(info, block.index / info.fs)
+            refusal = await self._pool.run(partial(self._start, info, offered), urgent=False)
+            if isinstance(refusal, BaseException):
+                return refusal
+            if refusal:
+                self.baselines.refuse(refusal)
+        return await self._pool.run(partial(self._detect, block), urgent=self.verdict.has_evidence)
+
+    def _start(self, info: StreamInfo, offered: str | None) -> str | BaseException:
+        """Make the detector. Returns why it refuses the ``offered`` baseline, if it does."""
         try:
-            self._detector = self._detector or new_detector(info, self.config, run=uuid.uuid4().hex)
-            detector = self._detector
-            alerts = tuple(detector.update(block.samples, index=block.index))
-            return Verdict(
-                detector.state,
-                detector.detail,
-                detector.bad_channels,
-                detector.readings,
-                alerts,
-                detector.has_evidence,
-                detector.has_watched,
-            )
-        except BaseException as error:  # A panic in river's compiled code is no Exception.
+            self._detector = new_detector(info, self.config, run=uuid.uuid4().hex)
+            if offered is None or self._detector.restore_baseline(offered):
+                return ""
+            return "it is of another rate, set of channels or config"
+        except InputError as error:
+            return "it is damaged, or from a newer streamrec" if self._detector else error
+        except BaseException as error:
+            return error
+
+    def _detect(self, block: Block) -> Verdict | BaseException:
+        assert self._detector
+        try:
+            return Verdict.of(self._detector, self._detector.update(block.samples, index=block.index))
+        except BaseException as error:  # A panic in compiled code may be no Exception.
             return error
 
     def _succeed(self, verdict: Verdict, *, explained: bool) -> None:
@@ -181,6 +258,13 @@ class DetectorRunner:
         if verdict.readings:
             t = verdict.readings[-1].t
             self.due_t = t + self.config.hop_s
+            self._faults = set(verdict.readings[-1].faults)
+            self.baselines.follow(
+                usable=any("" in reading.faults for reading in verdict.readings),
+                ictal=verdict.state == "ictal",
+                restored=verdict.baseline_restored,
+                doubtful=verdict.has_watched and not verdict.watching,
+            )
             if verdict.state != "warming_up":
                 self._episodes.end("signal_bad", t=t, message="The stream is analysed again.")
 
@@ -192,5 +276,6 @@ class DetectorRunner:
         self._counters["detector_errors"] += 1
         self._detector, self._retry_t = None, t + _RETRY_AFTER_S
         self.verdict = Verdict("bad_signal", message)
+        self.baselines.detector_failed()
         self._episodes.interrupt_detected(t, cause)
         self._episodes.begin("signal_bad", t=t, onset=t, message=message)

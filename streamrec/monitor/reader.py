@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 from dataclasses import replace
 from datetime import UTC
-from math import isfinite
+from math import inf, isfinite
 
 from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
@@ -22,9 +22,10 @@ from streamrec.stream import Block, StreamInfo
 
 log = logging.getLogger(__name__)
 
-# After a restart this long ago, the same device may well be on someone else.
-_SAME_SUBJECT_S = 300.0
+# After so long without samples, the same device may well be on someone else.
+_SAME_SUBJECT_S = 60.0
 _SAME_SUBJECT_UNNAMED_S = 3.0
+_STARTED_ANEW = "The sender started anew, and may be a different one."
 # So many out-of-sequence blocks in 15 s suggest two devices on one topic.
 _MIXED_SENDERS_BLOCKS = 10
 _MIXED_SENDERS_S = 15.0
@@ -41,7 +42,7 @@ class StreamReader:
     The reader raises no alert: each subject follows its ``outages`` and ``pace``.
 
     Attributes:
-        info: None until the source has described itself. It is replaced where a new baseline is needed.
+        info: None until the source has described itself. It is replaced where a new detector is needed.
         outages, pace: What is wrong with the link. They are up to date when ``take`` is called.
         failure: Why a recording could not be read to its end.
     """
@@ -55,6 +56,8 @@ class StreamReader:
         self.clock = StreamClock()
         self.outages, self.pace = Outages(clock.now()), Pace()
         self._problem = ""
+        self._heard_unix = inf
+        self._taken_info: StreamInfo | None = None
         self._sequencer: Sequencer | None = None
         self._strays_at: deque[float] = deque(maxlen=_MIXED_SENDERS_BLOCKS)
         self._log = SparseLog(log)
@@ -145,8 +148,10 @@ class StreamReader:
             old = self.info
             if (info.fs, info.labels, info.unit) != (old.fs, old.labels, old.unit):
                 self._renew(info, "The stream's rate, channels or unit changed.")
-            elif info.device != old.device:
+            elif info.serial != old.serial:
                 self._renew(info, "The stream now comes from a different device.")
+            elif info.device != old.device:
+                self._renew(info, _STARTED_ANEW)
             else:
                 self._sequencer.described()
                 return
@@ -175,14 +180,23 @@ class StreamReader:
                 self._log.warning("mixed", "%s: %s.", self.source.name, doubt)
         for placed in settled:
             block, arrived = placed.block, placed.block.arrived or 0.0
-            away_s = arrived - (self.heard_at or arrived)
+            # Only the time of day goes on while the machine sleeps.
+            away_s = max(arrived - (self.heard_at or arrived), clock.unix_time(arrived) - self._heard_unix)
+            self._heard_unix = clock.unix_time(arrived)
             if placed.restart and away_s >= (_SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):
-                self._renew(info, "The sender started anew, and may be a different one.")
+                self._renew(info, _STARTED_ANEW)
+            elif away_s >= _SAME_SUBJECT_S and self._is_same_sender(info):
+                self._renew(info, f"No samples came for {away_s:.0f} s, so the subject may be another.")
             explained = bool(self.outages.fault)
             self._time(block, arrived, info)
             self._problem = ""
             explained |= bool(self.outages.fault)
+            self._taken_info = self.info
             await self._take(QueuedBlock(self.info, block, self._renewal_reason, explained), placed.leap_s)
+
+    def _is_same_sender(self, info: StreamInfo) -> bool:
+        """Whether ``info`` is of a live device whose samples have been taken before."""
+        return self.source.live and not (self.is_recording or info.replay) and info is self._taken_info
 
     def _time(self, block: Block, arrived: float, info: StreamInfo) -> None:
         t, replay = block.end / info.fs, self.is_recording or info.replay

@@ -7,13 +7,15 @@ from dataclasses import replace
 from streamrec.alert import Evidence
 from streamrec.detection.detector import LOST_AFTER_S
 from streamrec.detection.subjects import Subject
+from streamrec.errors import InputError
+from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.detector_runner import DetectorRunner
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.open_episodes import OpenEpisodes, Overload
 from streamrec.monitor.reader import StreamReader
 from streamrec.monitor.workers import Workers
 from streamrec.runtime import clock
-from streamrec.runtime.waits import cancel, supervise
+from streamrec.runtime.waits import cancel, finish, supervise
 from streamrec.sources.backlog import Backlog, QueuedBlock
 from streamrec.status import State, StreamStatus
 
@@ -26,6 +28,7 @@ _GATHER_S = 1.0
 _STEPS_AT_ONCE = 16
 _PAUSE_AT_BLOCKS = 8
 _LAST_BLOCKS_S = 2.0
+_LAST_BASELINE_S = 3.0
 
 
 class SubjectMonitor:
@@ -34,14 +37,24 @@ class SubjectMonitor:
     It has a backlog, a detector and episodes of its own, so it shares only the link with other subjects.
     """
 
-    def __init__(self, subject: Subject, reader: StreamReader, dispatcher: Dispatcher, pool: Workers) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        reader: StreamReader,
+        dispatcher: Dispatcher,
+        pool: Workers,
+        store: BaselineStore,
+    ) -> None:
         self.id = subject.id_on(reader.source.name)
         self._reader, self._dispatcher, self._live = reader, dispatcher, reader.source.live
         self._counters: Counter[str] = Counter(dropped_samples=0)
         self._episodes = OpenEpisodes(self.id, dispatcher.alert)
         self._overload = Overload(self._episodes)
         self._backlog = Backlog(self._counters, max_age_s=MAX_LAG_S)
-        self._runner = DetectorRunner(subject, self._episodes, self._counters, pool, reader.unix_time)
+        kept = store if self._live and not reader.is_recording else None
+        self._runner = DetectorRunner(
+            subject, self.id, self._episodes, self._counters, pool, reader.unix_time, kept
+        )
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake, self._taken = asyncio.Event(), asyncio.Event()
         self._expecting = True
@@ -101,7 +114,7 @@ class SubjectMonitor:
             group=self.id.group,
             state=self.state,
             detail=self._detail(now),
-            impaired=self._episodes.any_own,
+            impaired=self._episodes.any_own or not self._runner.verdict.watching,
             t=round(self._runner.t, 3),
             lag_s=round(max(self._lag_s, self._overdue_s(now)), 3),
             fs=info.fs if info else None,
@@ -109,6 +122,12 @@ class SubjectMonitor:
             bad_channels=self._runner.verdict.bad_channels,
             counters=dict(counters),
         )
+
+    async def accept_as_normal(self) -> None:
+        """Make the latest signal the baseline. Raises ``InputError`` where there is none to go by."""
+        if self.state == "no_signal" or not self._expecting:
+            raise InputError("There is no signal to take as normal. Try again when samples arrive.")
+        await self._runner.accept_as_normal()
 
     async def finish(self) -> None:
         """Analyse the rest of a recording that has ended, and close the open episodes."""
@@ -121,6 +140,9 @@ class SubjectMonitor:
     async def stop(self, reason: str) -> None:
         """Analyse what has arrived, if that is quick, and close the open episodes."""
         await self._drain(_LAST_BLOCKS_S)
+        # A detector that is still at work on its thread cannot be asked for its baseline.
+        if self._worker.done():
+            await finish(asyncio.create_task(self._runner.save_baseline()), _LAST_BASELINE_S)
         await cancel([self._worker])
         if self._live:
             self._backlog.drop_all()
@@ -203,4 +225,4 @@ class SubjectMonitor:
         notes = ["overloaded" if self._episodes.own("overload") else "", *reader.notes(now)]
         if self._runner.restarts.fault:
             notes.append("the sender keeps restarting")
-        return "; ".join(filter(None, [*notes, verdict.detail]))
+        return "; ".join(filter(None, [*notes, verdict.detail, self._runner.baselines.note]))

@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from streamrec.alert import iso_time
 from streamrec.detection.subjects import Subject
+from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
@@ -36,16 +38,24 @@ _STOPPED = "The monitor was stopped."
 class Monitor:
     """Watches ``sources`` and reports to ``sinks``, as the monitor called ``name``.
 
+    ``baselines`` is the folder in which they outlive this run.
+
     Attributes:
         stopping: Set it to end ``run``.
     """
 
     def __init__(
-        self, name: str, sources: Sequence[WatchedSource], sinks: Sequence[Sink], journal: Journal
+        self,
+        name: str,
+        sources: Sequence[WatchedSource],
+        sinks: Sequence[Sink],
+        journal: Journal,
+        baselines: Path | None = None,
     ) -> None:
         self.name = name
         self.stopping = asyncio.Event()
         self._sources, self._sinks, self._journal = sources, sinks, journal
+        self._store = BaselineStore(baselines)
         self._streams: list[WatchedStream] = []
         self._searches: list[Search] = []
         self._refused = 0
@@ -82,7 +92,7 @@ class Monitor:
             await cancel([ticking])
             await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
             await asyncio.gather(*(stream.stop(_STOPPED) for stream in self._streams))
-            await self._dispatcher.close(self.status(online=False))
+            await asyncio.gather(self._dispatcher.close(self.status(online=False)), self._store.close())
             self._pool.close()
 
     def status(self, *, online: bool = True) -> MonitorStatus:
@@ -92,7 +102,7 @@ class Monitor:
         streams += filter(None, (search.status() for search in self._searches))
         if not online:
             streams = [s.model_copy(update={"state": "no_signal", "detail": _STOPPED}) for s in streams]
-        problems = [self._fault, *self._dispatcher.problems(now)]
+        problems = [self._fault, self._store.problem, *self._dispatcher.problems(now)]
         if self._refused:
             problems.append(f"{self._refused} streams beyond the limit of {MAX_STREAMS} are not watched.")
         return MonitorStatus(
@@ -103,8 +113,21 @@ class Monitor:
             problems=tuple(printable(problem) for problem in problems if problem),
         )
 
+    async def accept_as_normal(self, name: str) -> bool:
+        """Make the latest signal the baseline of the subject of that full name, and say whether there is one.
+
+        Raises ``InputError`` where that cannot be done now.
+        """
+        for stream in self._streams:
+            for subject in stream.monitors.values():
+                if subject.id.full_name == name:
+                    # A caller that gives up must not cost the ends of the episodes.
+                    await asyncio.shield(subject.accept_as_normal())
+                    return True
+        return False
+
     def _watch(self, source: Source, subjects: Sequence[Subject]) -> None:
-        self._streams.append(WatchedStream(source, subjects, self._dispatcher, self._pool))
+        self._streams.append(WatchedStream(source, subjects, self._dispatcher, self._pool, self._store))
 
     def _admit(self, source: Source, subjects: Sequence[Subject]) -> None:
         if len(self._streams) >= MAX_STREAMS:

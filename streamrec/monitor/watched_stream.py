@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 
 from streamrec.detection.subjects import Subject, expand
+from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.reader import StreamReader
 from streamrec.monitor.subject import SubjectMonitor
@@ -30,13 +31,19 @@ class WatchedStream:
     """
 
     def __init__(
-        self, source: Source, subjects: Sequence[Subject], dispatcher: Dispatcher, pool: Workers
+        self,
+        source: Source,
+        subjects: Sequence[Subject],
+        dispatcher: Dispatcher,
+        pool: Workers,
+        store: BaselineStore,
     ) -> None:
         self.names = list(dict.fromkeys(subject.stream or source.name for subject in subjects))
         self.finished = False
         self.reader = StreamReader(source, self._take)
         self.monitors: dict[SubjectId, SubjectMonitor] = {}
         self._subjects, self._dispatcher, self._pool = subjects, dispatcher, pool
+        self._store = store
         self._info: StreamInfo | None = None
         self._add(subjects)
         self._task = asyncio.create_task(self._read())
@@ -95,4 +102,6 @@ class WatchedStream:
     def _add(self, subjects: Sequence[Subject]) -> None:
         for subject in subjects:
             if (key := subject.id_on(self.reader.source.name)) not in self.monitors:
-                self.monitors[key] = SubjectMonitor(subject, self.reader, self._dispatcher, self._pool)
+                self.monitors[key] = SubjectMonitor(
+                    subject, self.reader, self._dispatcher, self._pool, self._store
+                )

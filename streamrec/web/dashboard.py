@@ -28,7 +28,7 @@ from streamrec.sinks.liveness import Liveness
 from streamrec.web.access import Access, parse_address
 from streamrec.web.budget import Budget
 from streamrec.web.listeners import Broadcast, Listeners
-from streamrec.web.routes import Routes
+from streamrec.web.routes import AcceptAsNormal, Routes
 
 if TYPE_CHECKING:
     from streamrec.sinks.recorder import Recorder
@@ -81,6 +81,10 @@ class Dashboard(Sink):
         )
         self._changed = asyncio.Event()
         self._serving: tuple[web.AppRunner, asyncio.Task[None]] | None = None
+
+    def attach(self, accept_as_normal: AcceptAsNormal) -> None:
+        """Let people change the baselines of the monitor in this process. A subscriber has none."""
+        self._routes.accept_as_normal = accept_as_normal
 
     async def open(self) -> None:
         """Read the store and begin to serve."""

@@ -1,7 +1,8 @@
 """The dashboard's HTTP routes. docs/dashboard.md describes the public ones; /view/ is the page's own."""
 
 import json
-from collections.abc import Callable
+import logging
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
@@ -24,6 +25,11 @@ from streamrec.web.budget import Budget, BusyError
 from streamrec.web.health import health, metrics
 from streamrec.web.listeners import Listeners
 
+log = logging.getLogger(__name__)
+
+# Takes a subject's full name, and says whether there is such a subject.
+AcceptAsNormal = Callable[[str], Awaitable[bool]]
+
 API_SCHEMA = 1
 STATIC = Path(__file__).parent / "static"
 # Not left to the system's table, which on Windows can call a script plain text.
@@ -36,7 +42,7 @@ _TYPES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Routes:
     """Answers requests from what the dashboard holds."""
 
@@ -47,6 +53,7 @@ class Routes:
     listeners: Listeners
     traces_budget: Budget
     pictures_budget: Budget
+    accept_as_normal: AcceptAsNormal | None = None
 
     def install(self, app: web.Application) -> None:
         """Add every route to ``app``."""
@@ -63,6 +70,7 @@ class Routes:
         get("/api/episodes", self._episodes)
         get("/api/episodes/{episode}", self._episode)
         app.router.add_put("/api/episodes/{episode}/mark", self._mark)
+        app.router.add_post("/api/new-normal", self._new_normal)
         get("/api/exports", self._exports)
         get("/api/exports/events.tsv", self._events_file)
         get("/api/exports/events.zip", self._events_archive)
@@ -79,6 +87,7 @@ class Routes:
             "run": self.logbook.run,
             "monitors": self._monitors(),
             "with_traces": list(self.signals.ends()),
+            "has_detectors": self.accept_as_normal is not None,
             "problems": problems,
         }
 
@@ -120,6 +129,22 @@ class Routes:
             raise InputError('Send {"mark": MARK}, where MARK is "acknowledged", "true", "false" or null.')
         marked = await self.logbook.mark(await self._find(request), mark)
         return web.json_response({"schema": API_SCHEMA, **marked.to_dict()})
+
+    async def _new_normal(self, request: web.Request) -> web.Response:
+        if self.accept_as_normal is None:
+            raise web.HTTPNotImplemented(
+                text="This dashboard only subscribes and has no detector, so it cannot change a baseline. "
+                "Use the dashboard of the subject's own monitor."
+            )
+        name = _stream(request)
+        try:
+            found = await self.accept_as_normal(name)
+        except InputError as error:
+            raise web.HTTPConflict(text=str(error)) from None
+        if not found:
+            raise web.HTTPNotFound(text="There is no such subject. Give its name as /api/status has it.")
+        log.info("%s: the new normal was asked for from %s.", name, request.remote)
+        return web.json_response({"schema": API_SCHEMA, "name": name})
 
     async def _find(self, request: web.Request) -> Entry:
         if episode := await self.logbook.find(request.match_info["episode"]):

@@ -220,6 +220,16 @@ async def test_a_sender_that_keeps_restarting_is_reported_until_it_is_watched(si
     assert ("restarted 2 times in 8 s" in start.message, end.interrupted) == (True, False)
 
 
+async def test_an_episode_past_its_max_s_fails_the_strict_check_although_it_is_ictal(simulated_time):
+    config = QUICK | {"rules": {"loud": QUICK["rules"]["loud"] | {"max_s": 10}}}
+    async with monitoring(sender := Sender("bed", INFO), config=config) as seen:
+        await play(sender, 0, 15)
+        await play(sender, 15, 24, seizure=True)
+        assert (strict(seen), seen.stream().impaired) == (("ictal", "ok"), False)
+        await play(sender, 24, 34, seizure=True)
+        assert (strict(seen), seen.stream().impaired) == (("ictal", "degraded"), True)
+
+
 async def test_a_stale_verdict_is_not_normal(simulated_time, monkeypatch):
     class Slow(Detector):
         def update(self, samples, *, index):

@@ -111,7 +111,7 @@ async def test_duplicates_and_empty_blocks_are_no_sign_of_life():
 
 
 @pytest.mark.parametrize(
-    "other", [replace(INFO, device="amp-2"), replace(INFO, labels=("O1", "O2")), replace(INFO, unit="V")]
+    "other", [replace(INFO, serial="amp-2"), replace(INFO, labels=("O1", "O2")), replace(INFO, unit="V")]
 )
 async def test_a_baseline_is_not_carried_to_another_device_or_layout(other):
     sender = Sender("bed", INFO, eeg(0, 20), eeg(20, 30, seizure=True))

@@ -116,6 +116,7 @@ def test_without_the_token_nothing_but_the_sign_in_page_is_seen(locked):
     for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": "Bearer \xe9"}):
         assert {locked.ask(path, headers=headers).status for path in paths} == {401}
     assert locked.ask("/api/status", token=TOKEN).status == 401
+    assert locked.ask("/api/new-normal", method="POST", stream="bed").status == 401
     assert locked.ask("/").getheader("Location") == "/static/login.html"
     assert locked.ask("/api/status", headers={"Authorization": f"Bearer {TOKEN}"}).status == 200
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from streamrec.alert import iso_time
+from streamrec.errors import InputError
 from streamrec.sinks.liveness import Liveness
 from streamrec.status import MonitorStatus, StreamStatus
 from streamrec.web.health import health
@@ -125,3 +126,30 @@ def test_a_bad_mark_is_refused_with_the_choices(rig):
         assert (response.status, b'"acknowledged"' in response.data) == (400, True), body
     assert rig.ask(path, method="PUT", body=" " * 5000).status == 413
     assert rig.ask("/api/episodes/none/mark", method="PUT", body='{"mark": null}').status == 404
+
+
+def test_the_new_normal_reaches_the_monitor_or_is_refused_in_words(rig):
+    asked = []
+
+    async def accept(name):
+        asked.append(name)
+        if name == "cot":
+            raise InputError("There is no signal.")
+        return name == "rack/C3 & co"
+
+    def post(**options):
+        response = rig.ask("/api/new-normal", method="POST", **options)
+        return response.status, response.data.decode()
+
+    status, words = post(stream="bed")
+    assert (status, "only subscribes" in words, rig.json("/api/status")["has_detectors"]) == (
+        501,
+        True,
+        False,
+    )
+    rig.dashboard.attach(accept)
+    assert post(stream="cot") == (409, "There is no signal.")
+    assert [post(stream="rack/C3 & co")[0], post(stream="bed")[0], post()[0]] == [200, 404, 400]
+    assert post(stream="bed", headers={"Origin": "http://other.example"})[0] == 403
+    assert rig.ask("/api/new-normal", stream="bed").status == 405
+    assert asked == ["cot", "rack/C3 & co", "bed"]

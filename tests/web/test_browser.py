@@ -15,6 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks import chromium
+from streamrec.alert import Evidence
 from streamrec.detection.settings import load_config
 from tests.web.rig import Rig, monitor, noise, start, stream_info, until
 
@@ -260,3 +261,30 @@ def test_signing_in_with_the_token(page, tmp_path, monkeypatch):
             page.get_by_label("token").fill(given)
             button(page, "Sign in").click()
             expect(page.locator(outcome)).to_be_visible()
+
+
+def test_the_new_normal_needs_a_confirmation_of_the_state_that_was_seen(page, rig):
+    asked = []
+
+    async def accept(name):
+        asked.append(name)
+        return True
+
+    rig.status(monitor(bed="bad_signal"))
+    rig.alert(start(kind="signal_bad", channels=(), evidence=(Evidence("unwatched_s", 10, 10),)))
+    page.goto(rig.url)
+    page.locator("a.tile").click()
+    expect(page.locator(".new-normal")).to_contain_text("only subscribes")
+    rig.dashboard.attach(accept)
+    page.goto(rig.url)
+    page.get_by_role("link", name="Is this the new normal?").click()
+    button = page.locator(".asking").get_by_role("button", name="This is the new normal")
+    button.click()
+    page.keyboard.press("Enter")
+    button.click()
+    rig.status(monitor(bed="ictal"))
+    expect(page.locator(".new-normal")).to_contain_text("nothing was done")
+    assert asked == []
+    button.click()
+    page.get_by_role("button", name="Replace the baseline").click()
+    assert until(lambda: asked) == ["bed"]

@@ -2,7 +2,7 @@
 
 import { el, setText } from "./dom.js";
 import { clockTime, duration, raisedAt, streamTime } from "./format.js";
-import { alertLink } from "./links.js";
+import { alertLink, streamLink } from "./links.js";
 import { icon, isSeizureKind, kindOf } from "./states.js";
 import { ward } from "./ward.js";
 
@@ -57,7 +57,10 @@ export function episodeRow(episode, { alone = false, named = true } = {}) {
   const message = el("p.message", {}, headline, reasons);
   const where = el("p.where", {}, ...(named ? [el("b", {}, episode.name), " · "] : []), progress);
   const marks = markButtons(episode);
-  const parts = [el("div.title", {}, icon(state), name, time), where, message, ending, marks.element];
+  // The choice is made on the subject's page, with the live trace in sight.
+  const toLive = el("p", {}, el("a", { href: streamLink(episode.name) }, "Is this the new normal? See it live"));
+  const title = el("div.title", {}, icon(state), name, time);
+  const parts = [title, where, message, ending, toLive, marks.element];
   return {
     element: el(alone ? "div.episode.alone" : "li.episode", { "data-kind": episode.kind }, ...parts),
     update(latest) {
@@ -69,6 +72,7 @@ export function episodeRow(episode, { alone = false, named = true } = {}) {
       // How an episode ended is news only where it did not simply pass.
       ending.hidden = !end || !(alone || end.interrupted || !start);
       setText(ending, end?.message ?? "");
+      toLive.hidden = !(named && ward.hasDetectors && ward.mayBeNewNormal(latest));
       marks.update(latest);
     },
   };

@@ -3,6 +3,7 @@
 import { alertList } from "./alert_list.js";
 import { el, setText } from "./dom.js";
 import { exportList } from "./export_list.js";
+import { newNormal } from "./new_normal.js";
 import { isSeizureKind } from "./states.js";
 import { tile } from "./tile.js";
 import { View } from "./view.js";
@@ -19,10 +20,11 @@ function whyNoTraces(stream) {
 export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
   setTrail(["Overview", "#/"], [name]);
   const strip = tile({ name }, { strip: true });
+  const baseline = newNormal(name);
   const reason = el("p.card");
   const alerts = alertList(name, signal);
   let body = el("div.columns", {}, reason, alerts);
-  const element = el("div.stack", {}, strip.element, body);
+  const element = el("div.stack", {}, strip.element, baseline.element, body);
   let view = null;
 
   ward.follow(() => {
@@ -31,6 +33,7 @@ export function streamPage({ stream: name = "", monitor }, signal, setTrail) {
     );
     const stream = found ?? ward.streams.find((stream) => stream.name === name) ?? { name, state: "unknown" };
     strip.update(stream);
+    baseline.update(stream);
     if (!view && ward.hasTraces(name)) {
       view = new View({ stream: name });
       body.replaceWith((body = viewer(view, signal, [alerts, exportList(name, signal)])));

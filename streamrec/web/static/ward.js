@@ -11,6 +11,8 @@ class Ward extends EventTarget {
   heardAt = null;
   run = null;
   problems = [];
+  /** False on a subscriber's page. */
+  hasDetectors = false;
   /** Newest first. */
   episodes = [];
   #monitors = [];
@@ -53,6 +55,12 @@ class Ward extends EventTarget {
     return this.episodesOf(name).some((episode) => episode.kind === "prolonged" && this.isOngoing(episode));
   }
 
+  /** Whether an episode goes on that a person may end by calling the signal normal. */
+  mayBeNewNormal(episode) {
+    const doubts = ({ measure }) => measure === "unwatched_s" || measure === "noise_s";
+    return (episode.kind === "prolonged" || !!episode.start?.evidence.some(doubts)) && this.isOngoing(episode);
+  }
+
   /** A seizure alert waits for someone even after its end. An early one never waits, any other while it lasts. */
   isWaiting(episode) {
     if (episode.kind === "early") return false;
@@ -65,6 +73,7 @@ class Ward extends EventTarget {
       heardAt: new Date(),
       run: status.run,
       problems: status.problems,
+      hasDetectors: status.has_detectors,
     });
     this.#monitors = status.monitors;
     this.#withTraces = status.with_traces;
