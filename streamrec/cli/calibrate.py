@@ -105,8 +105,10 @@ def calibrate(
         whose = f"{printable(first.name)}: " if groups[1:] else ""
         try:
             calibration.check_tunable(first.subject.config())
-            rungs = calibration.rungs_of([dict(zip(o.sensitivities, o.trials, strict=True)) for o in group])
-            fit = calibration.fit(rungs, false_alarms, first.subject.table["sensitivity"])
+            settings = calibration.pool_settings(
+                [dict(zip(o.sensitivities, o.trials, strict=True)) for o in group]
+            )
+            fit = calibration.fit(settings, false_alarms, first.subject.table["sensitivity"])
         except InputError as error:
             # One loose electrode must not cost the other subjects their fit.
             unfitted.append(f"{whose}{error}")

@@ -21,7 +21,7 @@ _EVENTS_TO_SHOW = -log(0.05)
 
 
 @dataclass(frozen=True)
-class Rung:
+class Setting:
     """The subject's recordings at one sensitivity. ``exposure_s`` is the watched time outside seizures."""
 
     sensitivity: float
@@ -38,10 +38,10 @@ class Rung:
 
 @dataclass(frozen=True)
 class Fit:
-    """The chosen rung, all that were tried, and what the user must know before trusting the choice."""
+    """The chosen setting, all that were tried, and what the user must know before trusting the choice."""
 
-    chosen: Rung
-    rungs: list[Rung]
+    chosen: Setting
+    settings: list[Setting]
     cautions: list[str]
 
     def summary(self) -> str:
@@ -101,9 +101,9 @@ def _fit_key(subject: Subject) -> object:
     return subject.entry, subject.name if subject.listed else None
 
 
-def rungs_of(recordings: Sequence[Mapping[float, Trial]]) -> list[Rung]:
+def pool_settings(recordings: Sequence[Mapping[float, Trial]]) -> list[Setting]:
     """The recordings pooled at each sensitivity, from the lowest up."""
-    rungs = []
+    settings = []
     for sensitivity in sorted(recordings[0]):
         trials = [recording[sensitivity] for recording in recordings]
         scores = [score(trial) for trial in trials]
@@ -115,27 +115,28 @@ def rungs_of(recordings: Sequence[Mapping[float, Trial]]) -> list[Rung]:
                 "or their signal is bad. Pass longer or cleaner ones."
             )
         found, false = sum(v.found for v in verdicts), sum(len(one.false_alarms) for one in scores)
-        rungs.append(Rung(sensitivity, len(verdicts), found, false, exposure_s))
-    return rungs
+        settings.append(Setting(sensitivity, len(verdicts), found, false, exposure_s))
+    return settings
 
 
-def fit(rungs: list[Rung], wanted: float, start: float) -> Fit:
-    """Choose among ``rungs`` for at most ``wanted`` false alarms a day. ``start`` is the config's own."""
-    # Beyond the first rung that fails, alarms can merge into fewer, longer ones. That is no improvement.
-    allowed = list(takewhile(lambda rung: rung.rate <= wanted, rungs))
+def fit(settings: list[Setting], wanted: float, start: float) -> Fit:
+    """Choose among ``settings`` for at most ``wanted`` false alarms a day. ``start`` is the config's own."""
+    # Beyond the first setting that fails, alarms can merge into fewer, longer ones. That is no improvement.
+    allowed = list(takewhile(lambda setting: setting.rate <= wanted, settings))
     if not allowed:
+        lowest = settings[0]
         raise InputError(
-            f"Even sensitivity {rungs[0].sensitivity:g} gives {rungs[0].rate:.1f} false alarms a day, not "
+            f"Even sensitivity {lowest.sensitivity:g} gives {lowest.rate:.1f} false alarms a day, not "
             f"{wanted:g}. Look at them with `streamrec analyze --report`: if they are seizures, label them."
         )
-    most = max(rung.found for rung in allowed)
-    best = [rung for rung in allowed if rung.found == most]
+    most = max(setting.found for setting in allowed)
+    best = [setting for setting in allowed if setting.found == most]
     chosen = best[-1]
     if most:
         # The middle leaves a margin both for a weaker seizure and for a worse day. But a few strong
         # seizures are no reason to go below the start.
         floor = max(start, best[len(best) // 2].sensitivity)
-        chosen = next((rung for rung in best if rung.sensitivity >= floor), chosen)
+        chosen = next((setting for setting in best if setting.sensitivity >= floor), chosen)
     cautions = []
     needed_s = _EVENTS_TO_SHOW / wanted * DAY_S
     if chosen.exposure_s < needed_s:
@@ -147,11 +148,11 @@ def fit(rungs: list[Rung], wanted: float, start: float) -> Fit:
         missed = most and best[0].sensitivity > start
         ceiling = best[min(1, len(best) - 1)].sensitivity if missed else start
         if chosen.sensitivity > ceiling:
-            chosen = [rung for rung in best if rung.sensitivity <= ceiling][-1]
+            chosen = [setting for setting in best if setting.sensitivity <= ceiling][-1]
             caution += f" So the sensitivity is not raised above {ceiling:g}."
         cautions.append(caution)
     if chosen.found < chosen.seizures:
-        better = next((rung for rung in rungs if rung.found > chosen.found), None)
+        better = next((setting for setting in settings if setting.found > chosen.found), None)
         cautions.append(
             f"{chosen.seizures - chosen.found} of {chosen.seizures} labelled seizures are missed. "
             + (
@@ -162,4 +163,4 @@ def fit(rungs: list[Rung], wanted: float, start: float) -> Fit:
         )
     elif not chosen.seizures and chosen.sensitivity < start:
         cautions.append("Thresholds are raised with no labelled seizure to show that one is still found.")
-    return Fit(chosen, rungs, cautions)
+    return Fit(chosen, settings, cautions)

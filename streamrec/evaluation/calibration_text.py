@@ -39,13 +39,13 @@ def ladder_text(fit: Fit) -> str:
     """What each sensitivity gave."""
     rows = [
         [
-            f"{rung.sensitivity:g}",
-            f"{rung.found}/{rung.seizures}",
-            str(rung.false_alarms),
-            f"{rung.rate:.1f}",
-            "<- chosen" * (rung is fit.chosen),
+            f"{setting.sensitivity:g}",
+            f"{setting.found}/{setting.seizures}",
+            str(setting.false_alarms),
+            f"{setting.rate:.1f}",
+            "<- chosen" * (setting is fit.chosen),
         ]
-        for rung in fit.rungs
+        for setting in fit.settings
     ]
     return table(["sensitivity", "found", "false", "FA/day", ""], rows)
 

@@ -220,5 +220,5 @@ def ladder(centre: float, *, octaves: float, steps: int) -> tuple[float, ...]:
     (0.5, 0.707, 1.0, 1.41, 2.0)
     """
     reach = round(octaves * steps)
-    rungs = {float(f"{centre * 2 ** (k / steps):.3g}") for k in range(-reach, reach + 1) if k}
-    return tuple(sorted({centre, *(rung for rung in rungs if 0.01 <= rung <= 100)}))
+    settings = {float(f"{centre * 2 ** (k / steps):.3g}") for k in range(-reach, reach + 1) if k}
+    return tuple(sorted({centre, *(setting for setting in settings if 0.01 <= setting <= 100)}))

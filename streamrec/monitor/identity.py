@@ -33,7 +33,7 @@ def folder_of(name: str) -> Path:
 
 
 def claim(name: str | None, sources: Iterable[str]) -> tuple[str, Journal]:
-    """A name that no running monitor on this machine has, and its journal, which holds the claim."""
+    """A name that no running monitor on this machine has, and its journal, whose lock reserves it."""
     if name is not None:
         if not (name.strip() and len(name) <= MAX_NAME_LENGTH and printable(name) == name):
             raise InputError(f"--name takes 1 to {MAX_NAME_LENGTH} printable characters, not {name!r}.")

@@ -10,8 +10,8 @@ from streamrec.runtime import clock
 from streamrec.stream import SubjectId
 
 OVERLOAD_LAG_S = 5.0
-_CALM_LAG_S = 1.0
-_CALM_FOR_S = 3.0
+_CAUGHT_UP_LAG_S = 1.0
+_CAUGHT_UP_FOR_S = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +26,7 @@ class Notice:
 
 
 class FaultState:
-    """Something that can go wrong and right again. It raises no alert itself, so many subjects can follow it.
+    """Decides when one kind of fault begins and ends. It raises no alert, so many subjects can follow it.
 
     Attributes:
         fault: What began the trouble, while it lasts.
@@ -42,7 +42,7 @@ class FaultState:
 class OpenEpisodes:
     """Passes one subject's alerts on, and knows which episodes are open, whoever opened them.
 
-    Of the monitor's own, at most one is open for each kind and one for each condition.
+    Of the monitor's own, at most one is open for each kind and one for each check.
     """
 
     def __init__(self, owner: SubjectId, emit: Callable[[Alert], None]) -> None:
@@ -68,17 +68,13 @@ class OpenEpisodes:
         """Whether the monitor has an episode of its own open."""
         return bool(self._own)
 
-    def follow(self, condition: FaultState) -> None:
-        """Open or close the episode of ``condition``, as it now stands."""
-        if fault := condition.fault:
-            self.begin(
-                condition, t=fault.t, onset=fault.onset, message=fault.message, evidence=fault.evidence
-            )
-        elif condition in self._own:
-            end = condition.recovery
-            self.end(
-                condition, t=end.t, message=end.message, evidence=end.evidence, interrupted=end.interrupted
-            )
+    def follow(self, check: FaultState) -> None:
+        """Open or close the episode of ``check``, as it now stands."""
+        if fault := check.fault:
+            self.begin(check, t=fault.t, onset=fault.onset, message=fault.message, evidence=fault.evidence)
+        elif check in self._own:
+            end = check.recovery
+            self.end(check, t=end.t, message=end.message, evidence=end.evidence, interrupted=end.interrupted)
 
     def begin(
         self, cause: Kind | FaultState, *, t: float, onset: float, message: str, **details: Any
@@ -118,7 +114,7 @@ class Overload:
     def __init__(self, episodes: OpenEpisodes) -> None:
         self._episodes = episodes
         self._before = self._dropped = 0
-        self._worst_lag_s = self._strained_at = 0.0
+        self._worst_lag_s = self._lagged_at = 0.0
 
     def update(self, now: float, t: float, lag_s: float, dropped: int) -> None:
         """``dropped``: how many samples have been dropped since the stream began."""
@@ -126,12 +122,12 @@ class Overload:
         if not self._episodes.own("overload"):
             self._before, self._worst_lag_s = self._dropped, 0.0
         self._dropped, self._worst_lag_s = dropped, max(lag_s, self._worst_lag_s)
-        if dropping or lag_s > _CALM_LAG_S:
-            self._strained_at = now
+        if dropping or lag_s > _CAUGHT_UP_LAG_S:
+            self._lagged_at = now
         if dropping or lag_s > OVERLOAD_LAG_S:
             message = f"The monitor cannot keep up, and is {lag_s:.1f} s behind. {self._loss()}"
             self._episodes.begin("overload", t=t, onset=t, message=message, evidence=self._evidence())
-        elif now - self._strained_at >= _CALM_FOR_S:
+        elif now - self._lagged_at >= _CAUGHT_UP_FOR_S:
             self.end(t, "The monitor has caught up.")
 
     def end(self, t: float, reason: str, *, interrupted: bool = False) -> None:

@@ -32,7 +32,7 @@ class Outages(FaultState):
         super().__init__("signal_lost")
         self.heard_at: float | None = None
         self.silent = self.unsteady = False
-        self._began, self._troubled_at = now, -inf
+        self._began, self._last_fault_at = now, -inf
         self._t = self._received_s = self._missing_s = 0.0
         self._gaps: deque[tuple[float, float]] = deque()
         self._replay = False
@@ -47,7 +47,7 @@ class Outages(FaultState):
         self.unsteady |= (
             self.heard_at is not None
             and not self._replay
-            and (bool(self.fault) or now - quiet_s - self._troubled_at < STEADY_S)
+            and (bool(self.fault) or now - quiet_s - self._last_fault_at < STEADY_S)
         )
         again = f"The link keeps failing. {_LASTS}" if self.unsteady else ""
         self.fault = self.fault or Notice(
@@ -63,7 +63,7 @@ class Outages(FaultState):
         if self.silent:
             quiet_s = now - (self._began if self.heard_at is None else self.heard_at)
             self.silent, self._received_s = False, 0.0
-            self._troubled_at = -inf if first else now
+            self._last_fault_at = -inf if first else now
             self.recovery = Notice(
                 t=start_t,
                 message=f"Samples arrive after {quiet_s:.0f} s without.",
@@ -75,7 +75,7 @@ class Outages(FaultState):
         self._received_s += end_t - start_t
         if not self.unsteady and (first or replay or self._received_s >= _BACK_S):
             self.fault = None
-        elif self.unsteady and now - self._troubled_at >= STEADY_S:
+        elif self.unsteady and now - self._last_fault_at >= STEADY_S:
             self.fault, self.unsteady = None, False
             self.recovery = Notice(t=end_t, message=f"Samples have come steadily for {STEADY_S:g} s.")
 
@@ -94,7 +94,7 @@ class Outages(FaultState):
         share = self._missing_s / (end_t - onset)
         slow = share >= _SLOW_SHARE and self._missing_s >= LOST_AFTER_S
         if slow or (self.unsteady and self._missing_s >= _STILL_SLOW_S):
-            self.unsteady, self._troubled_at = True, now
+            self.unsteady, self._last_fault_at = True, now
             self.fault = self.fault or Notice(
                 t=end_t,
                 onset=onset,

@@ -41,7 +41,7 @@ _CONSTANT_WITHIN_S = 2.0
 _LONGEST_DELAY_S = 600.0
 
 
-class _Mark(NamedTuple):
+class _Arrival(NamedTuple):
     arrived: float
     t: float
     age_s: float | None
@@ -56,10 +56,10 @@ class _Lateness:
 
     def __init__(self) -> None:
         self.late_s = self.initial_s = self.clock_error_s = 0.0
-        self.last: _Mark | None = None
+        self.last: _Arrival | None = None
         self._level_s, self._level_since = -inf, 0.0
 
-    def update(self, mark: _Mark, age_s: float, *, reported: bool) -> None:
+    def update(self, mark: _Arrival, age_s: float, *, reported: bool) -> None:
         last, self.last = self.last, mark
         self.clock_error_s = min(self.clock_error_s, max(0.0, age_s))
         if last is None or last.age_s is None:
@@ -92,8 +92,8 @@ class Pace(FaultState):
         super().__init__("signal_bad")
         self.detail = ""
         self._fs = 0.0
-        self._marks: deque[_Mark] = deque(maxlen=_MARKS)
-        self._best: _Mark | None = None
+        self._marks: deque[_Arrival] = deque(maxlen=_MARKS)
+        self._best: _Arrival | None = None
         self._mark_due, self._least_delay_s = -inf, inf
         self._lateness = _Lateness()
         self._wrong_rate = False
@@ -110,7 +110,7 @@ class Pace(FaultState):
 
     def heard(self, now: float, t: float, age_s: float | None, *, explained: bool = False) -> None:
         """Take a block that ends at ``t``. No episode begins while another has ``explained`` the trouble."""
-        mark = _Mark(now, t, age_s)
+        mark = _Arrival(now, t, age_s)
         if self._best and now >= self._mark_due:
             self._judge(self._best, t, explained=explained)
             self._best = None
@@ -119,7 +119,7 @@ class Pace(FaultState):
         elif mark.delay_s < self._best.delay_s:
             self._best = mark
 
-    def _judge(self, mark: _Mark, t: float, *, explained: bool) -> None:
+    def _judge(self, mark: _Arrival, t: float, *, explained: bool) -> None:
         marks, lateness = self._marks, self._lateness
         marks.append(mark)
         self._least_delay_s = min(self._least_delay_s, marks[0].delay_s)

@@ -87,10 +87,10 @@ class Sequencer:
             return self._new_count([block], restart=False)
         expected = self._recent[-1].end
         if block.index == expected or (block.index > expected and self._fits_clock(block, confirmed=False)):
-            self._dismiss()
+            self._discard_held()
             return [self._accept(block)]
         if block.index < expected and self._same_as_before(block):
-            self._dismiss()
+            self._discard_held()
             self._counters["duplicate_blocks"] += 1
             if block.end <= expected:
                 return []
@@ -101,7 +101,7 @@ class Sequencer:
 
     def _hold(self, block: Block, expected: int) -> list[Placed]:
         if self._held and not 0 <= block.index - self._held[-1].end <= self._fs:
-            self._dismiss()
+            self._discard_held()
         self._held.append(block)
         held, first = self._held, self._held[0]
         if first.index > expected:
@@ -145,7 +145,7 @@ class Sequencer:
         self._holes.clear()
         return [self._accept(block, restart=restart and block is first) for block in blocks]
 
-    def _dismiss(self) -> None:
+    def _discard_held(self) -> None:
         for block in self._held:
             if block.index > self._recent[-1].end or self._same_as_before(block) is False:
                 self._counters["stray_blocks"] += 1

@@ -65,7 +65,7 @@ class SubjectMonitor:
 
     @property
     def state(self) -> State:
-        """The detector's state, unless there is no signal, or a calm verdict cannot be relied on."""
+        """The detector's state, unless there is no signal, or a fault makes ``normal`` unreliable."""
         state = self._runner.verdict.state
         if self._finished or self._reader.no_signal:
             return "no_signal"

@@ -1,14 +1,14 @@
 import pytest
 
 from streamrec.errors import InputError
-from streamrec.evaluation.calibration import Rung, fit
+from streamrec.evaluation.calibration import Setting, fit
 
 SENSITIVITIES = [0.5, 0.7, 1, 1.4, 2, 2.8, 4]
 
 
 def fitted(false, found=(0,) * 7, *, seizures=0, days=2):
     rows = zip(SENSITIVITIES, found, false, strict=True)
-    result = fit([Rung(s, seizures, n, wrong, days * 86_400) for s, n, wrong in rows], wanted=3, start=1)
+    result = fit([Setting(s, seizures, n, wrong, days * 86_400) for s, n, wrong in rows], wanted=3, start=1)
     return result.chosen.sensitivity, " ".join(result.cautions)
 
 

@@ -78,7 +78,7 @@ def test_a_signal_ends_the_work_and_leaves_nothing_half_written(tmp_path, number
     with started(
         "streamrec", *command, "--out", out, stderr=subprocess.PIPE, start_new_session=True
     ) as process:
-        wait_for(lambda: sum(path.stat().st_size > 0 for path in out.rglob("features.csv")) == jobs)
+        wait_for(lambda: sum(path.stat().st_size > 0 for path in out.rglob("*features.csv")) == jobs)
         children = psutil.Process(process.pid).children()
         # A terminal sends Ctrl-C to the whole group; a service manager may signal only the parent.
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)

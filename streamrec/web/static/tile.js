@@ -11,20 +11,22 @@ export function tile(stream, { strip = false } = {}) {
   const detail = el("div.detail");
   const waiting = el("div.waiting");
   const [lastAlert, lag] = [el("span"), el("span")];
-  const group = el("span.group");
+  // The subject comes first, so that a long name of the stream is what a narrow tile cuts off.
+  const [subject, group] = [el("span"), el("span.group")];
   const parts = [state, detail, waiting, el("div.facts", {}, lastAlert, lag)];
   const element = strip
-    ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, stream.name, group), ...parts)
+    ? el("section.tile.strip", { "aria-label": "State" }, el("h1.name", {}, subject, group), ...parts)
     : el(
         "a.tile",
         { href: streamLink(stream.name, stream.monitor) },
-        el("div.name", { title: stream.name }, stream.name, group),
+        el("div.name", { title: stream.name }, subject, group),
         ...parts,
       );
 
   function update(stream) {
     const { word, hint } = STATES[stream.state];
-    setText(group, stream.group ?? "");
+    setText(subject, stream.subject ?? stream.name);
+    setText(group, [stream.stream !== stream.subject && stream.stream, stream.group].filter(Boolean).join(" · "));
     if (element.dataset.state !== stream.state) {
       element.dataset.state = stream.state;
       state.replaceChildren(icon(stream.state), word);
