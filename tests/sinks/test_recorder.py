@@ -164,7 +164,7 @@ async def test_a_change_of_layout_begins_a_file(tmp_path):
 async def test_names_stay_in_the_folder_and_labels_survive_their_field(tmp_path):
     labels = ("left hippocampus contact 1", "left hippocampus contact 2", "Électrode\n1", "BDF Annotations")
     info = replace(INFO, name="../../bed\0/" + "é" * 300, labels=labels)
-    alert = replace(start(0.5, channels=("a\x14b\0" * 99,)), stream=info.name)
+    alert = replace(start(0.5, channels=("a\x14b\0" * 99,)), stream=info.name, subject=info.name)
     (part,) = await record(tmp_path / "a" / "b", signals(noise(100, 4), info=info), alert)
     assert [path for path in tmp_path.rglob("*") if path.is_file()] == [part.path]
     assert part.path.parent == tmp_path / "a" / "b"
