@@ -237,6 +237,7 @@ MEASURES = Registry(
         "self_coupling": "detection.live_measures.ordinal:SelfCoupling",
         "coupling": "detection.live_measures.ordinal:PairCoupling",
         "phase_coupling": "detection.live_measures.phase:PhaseCoupling",
+        "repeating_wave": "detection.live_measures.waveform:RepeatingWave",
         "linear": "detection.live_measures.linear:Linear",
         "relative_power": "detection.live_measures.linear:RelativePower",
         "structure": "detection.live_measures.structure:Structure",

@@ -67,6 +67,9 @@ class Decider:
         self._kinds = {
             kind: _Episodes([r for r in self._rules if r.settings.kind == kind]) for kind in _KINDS
         }
+        rules = self._kinds["ictal"].rules or self._rules
+        # A rule that needs no baseline works in the warm-up too, but finds only the plainest seizures.
+        self._main_rules = [rule for rule in rules if rule.settings.needs_baseline] or rules
         self.seizure: Alert | None = None
         self._prolonged: Alert | None = None
         self._last_t: float | None = None
@@ -74,7 +77,7 @@ class Decider:
     @property
     def judged(self) -> bool:
         """Whether a rule could be judged at the last step. With no rules, whether there was a step."""
-        rules = self._kinds["ictal"].rules or self._rules
+        rules = self._main_rules
         return any(rule.judged_at == self._last_t for rule in rules) if rules else self._last_t is not None
 
     @property
@@ -207,9 +210,9 @@ class Decider:
 
     def _is_evident(self, rule: _Rule) -> bool:
         scores = self._conditions.scores(rule.name)
-        return (
-            rule_score(rule.settings, np.where(self.background.explained, np.minimum(scores, 0), scores)) >= 1
-        )
+        if rule.settings.check_gain:
+            scores = np.where(self.background.explained, np.minimum(scores, 0), scores)
+        return rule_score(rule.settings, scores) >= 1
 
     def _decide_prolonged(self, t: float) -> list[Alert]:
         seizure = self.seizure

@@ -63,6 +63,7 @@ class RuleSettings(Settings):
     release_s: NonNegativeFloat = 5.0
     refractory_s: NonNegativeFloat = 30.0
     max_s: PositiveFloat | None = None
+    check_gain: bool = True
     repeats: PositiveInt = 1
     within_s: PositiveFloat = 180.0
     rise_max_s: PositiveFloat = 15.0
@@ -74,6 +75,11 @@ class RuleSettings(Settings):
         if self.repeats > 1 and self.rise_max_s < self.persist_s:
             raise ValueError("no rise can last persist_s and end within rise_max_s. Raise rise_max_s")
         return self
+
+    @property
+    def needs_baseline(self) -> bool:
+        """Whether any of its conditions is held against one."""
+        return any(condition.scale != "absolute" for condition in self.conditions)
 
     @property
     def conditions(self) -> tuple[Condition, ...]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -273,18 +274,26 @@ def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Pa
     if path in seen:
         raise InputError(f"{origin} extends {parent!r}, which leads back to itself.")
     return _overlay(
-        _without_stale_doubt(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own), own
+        _without_stale_conditions(_resolve(read_toml(path), path.parent, parent, (*seen, path)), own), own
     )
 
 
-def _without_stale_doubt(base: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """``base``, less a ``doubtful_if`` that rests on a measure which ``own`` removes or redefines."""
-    try:
-        if any(c["measure"].partition(".")[0] in own["measures"] for c in base["baseline"]["doubtful_if"]):
-            return _overlay(base, {"baseline": {"doubtful_if": []}})
-    except (KeyError, TypeError, AttributeError):
-        # There is none, or validation will say what is wrong with it.
-        pass
+def _without_stale_conditions(base: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """``base``, less the side conditions on measures that ``own`` has taken away or redefined.
+
+    A preset may gain such conditions, and a config that was written before must still load.
+    """
+    with suppress(KeyError, TypeError, AttributeError):  # Validation will say what is wrong.
+        changed = own.get("measures", {})
+        doubts = base.get("baseline", {}).get("doubtful_if", [])
+        if any(condition["measure"].partition(".")[0] in changed for condition in doubts):
+            base["baseline"]["doubtful_if"] = []
+        for rule in base.get("rules", {}).values():
+            kept = [
+                c for c in rule.get("all", []) if changed.get(c["measure"].partition(".")[0]) is not False
+            ]
+            if rule["kind"] == "preictal" and kept:
+                rule["all"] = kept
     return base
 
 

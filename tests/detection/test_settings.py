@@ -137,6 +137,20 @@ rise_max_s = 12
 
 
 def test_version_1_is_read_whole(tmp_path):
-    expected = tomllib.loads(VERSION_1)
-    expected["baseline"]["doubtful_if"] = []
-    assert load(tmp_path, VERSION_1).to_table() == expected
+    def with_keys_of(old, new):
+        """``new`` without the keys that later releases have added."""
+        if isinstance(old, dict):
+            return {key: with_keys_of(old[key], new[key]) for key in old}
+        return list(map(with_keys_of, old, new)) if isinstance(old, list) and len(old) == len(new) else new
+
+    written = tomllib.loads(VERSION_1)
+    assert with_keys_of(written, load(tmp_path, VERSION_1).to_table()) == written
+
+
+def test_a_config_that_removes_measures_loads_although_the_preset_has_found_more_use_for_them():
+    gone = {"rules": {"rhythmic": False}, "measures": {"rhythm": False}}
+    config = load_config({"extends": "scalp", **gone})
+    assert config.baseline.doubtful_if == ()
+    assert "rhythm" not in [condition.measure for condition in config.rules["precursors"].all]
+    with pytest.raises(InputError, match="no measure is called 'rhythm'"):
+        load_config({"extends": "scalp", "measures": {"rhythm": False}})
