@@ -12,7 +12,7 @@ from typing import Any
 from streamrec.detection.settings import Config
 from streamrec.errors import InputError
 from streamrec.evaluation.prediction import LEAD_S, against_chance, forecast
-from streamrec.evaluation.scoring import pooled, score
+from streamrec.evaluation.scoring import early_figures, pooled, score
 from streamrec.evaluation.sweep import Sweep, Swept, Trial
 from streamrec.offline.inputs import Input
 from streamrec.offline.labels.text_tables import read_rows
@@ -31,6 +31,7 @@ class _Entry:
     id: SubjectId
     trials: dict[float, Trial]
     origin: str | None
+    has_early: bool
 
 
 def results(
@@ -53,9 +54,9 @@ def results(
             subject = own.name if own.subject.name or outcome.subjects[1:] else stream or by_place
             if own.trials:
                 trials = dict(zip(task.sensitivities, own.trials, strict=True))
-                entries.append(
-                    _Entry(name, SubjectId(stream or subject, subject, own.subject.group), trials, own.origin)
-                )
+                has_early = any(rule.kind == "early" for rule in own.subject.config().rules.values())
+                whose = SubjectId(stream or subject, subject, own.subject.group)
+                entries.append(_Entry(name, whose, trials, own.origin, has_early))
             else:
                 unlabelled.append(f"{name} ({own.name})" if outcome.subjects[1:] else name)
     if not entries:
@@ -86,7 +87,9 @@ def _scored(entries: list[_Entry], sensitivity: float, horizon_s: float, after_o
         members[name].append(position)
 
     def figures(*groups: list[int]) -> dict[str, Any]:
+        early = [entries[at].trials[sensitivity] for group in groups for at in group if entries[at].has_early]
         return {
+            **({"early": early_figures(early)} if early else {}),
             "ictal": pooled([chosen[position] for group in groups for position in group]),
             "preictal": against_chance([[forecasts[position] for position in group] for group in groups]),
         }

@@ -12,6 +12,7 @@ Figures = dict[str, Any]
 
 _ICTAL = ("hours", "found", "false", "sens", "prec", "F1", "FA/day", "95% CI", "delay s", "in alarm")
 _PREICTAL = ("warnings", "warned", "in warning", "chance", "p")
+_EARLY = ("found", "delay s", "longest s", "false", "false/hour")
 _SIGNIFICANT = 0.05
 
 
@@ -32,6 +33,10 @@ def results_text(results: Figures) -> str:
     if len(results["curve"]) > 1:
         rows = [[f"{point['setting']:g}", *_ictal(point["ictal"])] for point in results["curve"]]
         parts.append(table(["--sensitivity", *_ICTAL], rows))
+    if "early" in pooled:
+        named = [*zip(names, subjects, strict=True), ("pooled", pooled)]
+        rows = [[name, *_early(each["early"])] for name, each in named if "early" in each]
+        parts.append(table(["early, by subject", *_EARLY], rows))
     if pooled["preictal"]["warnings"]:
         rows = [
             [name, *_preictal(subject["preictal"])] for name, subject in zip(names, subjects, strict=True)
@@ -75,6 +80,15 @@ def _ictal(figures: Figures) -> list[str]:
         shown(figures["false_alarms_per_day_ci"], ".0f"),
         shown(figures["median_delay_s"], ".1f"),
         shown(figures["time_in_alarm"], ".1%"),
+    ]
+
+
+def _early(figures: Figures) -> list[str]:
+    return [
+        f"{figures['found']}/{figures['seizures']}",
+        *(shown(figures[name], ".1f") for name in ("median_delay_s", "max_delay_s")),
+        str(figures["false_alerts"]),
+        shown(figures["false_alerts_per_hour"], ".1f"),
     ]
 
 

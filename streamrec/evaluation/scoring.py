@@ -12,6 +12,10 @@ from streamrec.evaluation.sweep import Trial
 
 # timescoring works in tenths of a second, and would lose anything shorter.
 _FS = 10
+# A labelled onset can be this much too late. An alert from before it does not count as a quick one.
+_EARLY_BEFORE_S = 2.0
+# SzCORE's tolerance after a seizure.
+_EARLY_AFTER_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,26 @@ def score(trial: Trial, *, after_onset: bool = False) -> Score:
     false = [(a, b) for a, b in result.hyp.events if not result.tpMask[round(a * _FS) : round(b * _FS)].any()]
     alarm_s = seconds_in([(episode.t, episode.end) for episode in trial.ictal], trial.duration_s)
     return Score(verdicts, false, alarm_s, trial.recorded_s, trial.watched_s, finders)
+
+
+def early_figures(trials: Sequence[Trial]) -> dict[str, Any]:
+    """The early tier, by when each alert was raised. Nothing is merged, since each would be a trigger."""
+    delays, seizures, false = [], 0, 0
+    for trial in trials:
+        raised = [episode.t for episode in trial.early]
+        seizures += len(trial.seizures)
+        for onset, end in trial.seizures:
+            delays += [round(t - onset, 6) for t in raised if onset - _EARLY_BEFORE_S <= t <= end][:1]
+        near = [(onset - _EARLY_BEFORE_S, end + _EARLY_AFTER_S) for onset, end in trial.seizures]
+        false += sum(not any(low <= t <= high for low, high in near) for t in raised)
+    return {
+        "seizures": seizures,
+        "found": len(delays),
+        "false_alerts": false,
+        "false_alerts_per_hour": ratio(false * 3600, sum(trial.recorded_s for trial in trials)),
+        "median_delay_s": median(delays) if delays else None,
+        "max_delay_s": max(delays, default=None),
+    }
 
 
 def pooled(scores: Sequence[Score]) -> dict[str, Any]:

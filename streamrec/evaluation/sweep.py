@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from streamrec.alert import Alert
+from streamrec.alert import Alert, Kind
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config
@@ -21,6 +21,8 @@ from streamrec.offline.tasks import Progress, Task
 from streamrec.runtime.atomic_files import write_whole
 from streamrec.stream import Block
 from streamrec.version import __version__
+
+_KINDS: tuple[Kind, ...] = ("ictal", "early", "preictal")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Trial:
     duration_s: float
     recorded_s: float
     watched_s: float
+    early: Sequence[Episode] = ()
 
 
 class Detections(BaseModel):
@@ -46,6 +49,7 @@ class Detections(BaseModel):
 
     ictal: list[Episode]
     preictal: list[Episode]
+    early: list[Episode]
     watched_s: float
 
 
@@ -103,8 +107,8 @@ class _Deciders:
         found = []
         for decider, alerts, steps in zip(self._deciders, self._alerts, self._steps, strict=True):
             alerts.extend(decider.finish(self._end / self._fs, "The recording ended."))
-            ictal, preictal = episodes_of(alerts, "ictal"), episodes_of(alerts, "preictal")
-            found.append(Detections(ictal=ictal, preictal=preictal, watched_s=steps * self._hop_s))
+            episodes = {kind: episodes_of(alerts, kind) for kind in _KINDS}
+            found.append(Detections.model_validate({**episodes, "watched_s": steps * self._hop_s}))
         return found
 
 
@@ -114,7 +118,7 @@ class Sweep(Task[Swept]):
 
     Attributes:
         centre: The one of ``sensitivities`` that stands for each subject's own. The others scale with it.
-        warnings: Whether the pre-ictal rules run, at the subject's own sensitivity.
+        warnings: Whether the early and pre-ictal rules run, at the subject's own sensitivity.
         events: A file of labels to add to the recording's own.
         alone: Whether no other recording shares that file.
         several: Whether the recordings that share it are of several subjects.
@@ -159,6 +163,7 @@ class Sweep(Task[Swept]):
                     duration_s=part.duration_s,
                     recorded_s=recorded_s,
                     watched_s=min(found.watched_s, recorded_s),
+                    early=found.early,
                 )
                 for found in detections[part]
             ]

@@ -9,7 +9,7 @@ from timescoring.scoring import EventScoring
 from streamrec.episode import Episode, union
 from streamrec.evaluation.intervals import daily_interval, f1_interval, share_interval
 from streamrec.evaluation.prediction import against_chance, at_least, forecast
-from streamrec.evaluation.scoring import pooled, score
+from streamrec.evaluation.scoring import early_figures, pooled, score
 from streamrec.evaluation.sweep import Trial
 
 HOUR = 3600
@@ -114,3 +114,17 @@ def test_warnings_just_before_each_seizure_beat_chance():
 
 def test_equal_chances_give_the_binomial_tail():
     assert at_least(4, [0.1] * 12) == pytest.approx(stats.binom.sf(3, 12, 0.1))
+
+
+def test_early_alerts_are_scored_by_when_they_were_raised():
+    raised = [50, 55, 97, 101.5, 120, 170, 500]
+    early = [Episode(t - 1, t, t + 1) for t in raised]
+    trial = Trial([(100, 130), (300, 310)], [], [], 1800, 1800, 1800, early)
+    assert early_figures([trial]) == {
+        "seizures": 2,
+        "found": 1,
+        "false_alerts": 4,
+        "false_alerts_per_hour": 8,
+        "median_delay_s": 1.5,
+        "max_delay_s": 1.5,
+    }
