@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, get_args
 
 from streamrec.alert import Alert, iso_time
 from streamrec.episode import Episode
 from streamrec.errors import InputError, StreamrecError
-from streamrec.review.store import SEIZURE_KINDS, Entry, Mark, Store
+from streamrec.review.store import Entry, Listing, Mark, Store, listing_of
 from streamrec.runtime import clock
 from streamrec.runtime.disk_thread import DiskThread
 
@@ -49,8 +49,7 @@ class Logbook:
         self._thread = DiskThread("store")
         self._unwritten: set[asyncio.Future[None]] = set()
         self._open_problem = self._write_problem = ""
-        # By whether the kind is a seizure kind, so that signal faults cannot push a seizure off the list.
-        self._listed: dict[bool, dict[str, Entry]] = {True: {}, False: {}}
+        self._listed: dict[Listing, dict[str, Entry]] = {listing: {} for listing in get_args(Listing)}
 
     @property
     def problem(self) -> str:
@@ -69,8 +68,8 @@ class Logbook:
 
     def episodes(self) -> list[Entry]:
         """The listed episodes, newest first."""
-        both = [*self._listed[False].values(), *self._listed[True].values()]
-        return sorted(both, key=lambda entry: entry.received)[::-1]
+        entries = [entry for listed in self._listed.values() for entry in listed.values()]
+        return sorted(entries, key=lambda entry: entry.received)[::-1]
 
     async def find(self, episode: str) -> Entry | None:
         """The episode with this id, listed or not."""
@@ -130,10 +129,10 @@ class Logbook:
         self._write_problem = problem
 
     def _known(self, episode: str) -> Entry | None:
-        return self._listed[True].get(episode) or self._listed[False].get(episode)
+        return next((listed[episode] for listed in self._listed.values() if episode in listed), None)
 
     def _list(self, entry: Entry) -> None:
-        listed = self._listed[entry.alert.kind in SEIZURE_KINDS]
+        listed = self._listed[listing_of(entry.alert.kind)]
         listed[entry.alert.episode] = entry
         if len(listed) > LISTED:
             del listed[next(iter(listed))]
@@ -143,8 +142,8 @@ class Logbook:
         try:
             self._store = Store(self._path)
             try:
-                for seizures, listed in self._listed.items():
-                    listed.update((e.alert.episode, e) for e in self._store.latest(LISTED, seizures=seizures))
+                for listing, listed in self._listed.items():
+                    listed.update((e.alert.episode, e) for e in self._store.latest(LISTED, listing))
             except (sqlite3.Error, InputError):
                 self._store.close()
                 raise

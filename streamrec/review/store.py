@@ -11,6 +11,8 @@ from streamrec.runtime.database import open_database
 
 Mark = Literal["acknowledged", "true", "false"]
 SEIZURE_KINDS = ("ictal", "prolonged", "preictal")
+# Listed apart, so that neither signal faults nor early detections can push a seizure off the list.
+Listing = Literal["faults", "early", "seizures"]
 STORE_VERSION = 1
 MAX_CLIP_BYTES = 1024 * 2**20
 _MAX_UNJUDGED = 100_000
@@ -29,6 +31,11 @@ CREATE TABLE IF NOT EXISTS stretches (
 )
 """
 _EPISODES = "SELECT run, received, start, end, mark, marked FROM episodes"
+
+
+def listing_of(kind: str) -> Listing:
+    """Where episodes of ``kind`` are listed."""
+    return "seizures" if kind in SEIZURE_KINDS else "early" if kind == "early" else "faults"
 
 
 @dataclass(frozen=True)
@@ -131,11 +138,10 @@ class Store:
         """The episode with this id."""
         return next(iter(self._episodes("WHERE episode = ?", episode)), None)
 
-    def latest(self, count: int, *, seizures: bool) -> list[Entry]:
-        """The last ``count`` episodes of the seizure kinds, or the last of the others, oldest first."""
-        kinds = ", ".join("?" * len(SEIZURE_KINDS))
-        where = f"WHERE kind {'' if seizures else 'NOT '}IN ({kinds}) ORDER BY rowid DESC LIMIT ?"
-        return self._episodes(where, *SEIZURE_KINDS, count)[::-1]
+    def latest(self, count: int, listing: Listing) -> list[Entry]:
+        """The last ``count`` episodes of one listing, oldest first."""
+        self._db.create_function("listing_of", 1, listing_of)
+        return self._episodes("WHERE listing_of(kind) = ? ORDER BY rowid DESC LIMIT ?", listing, count)[::-1]
 
     def ictal(self, run: str, stream: str) -> list[Entry]:
         """The ictal episodes of one stream in one run."""

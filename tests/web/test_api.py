@@ -109,6 +109,14 @@ def test_signal_faults_cannot_push_a_seizure_off_the_list(rig, monkeypatch):
     assert rig.json(f"/api/episodes/{faults[0].episode}")["start"]["t"] == 20
 
 
+def test_early_detections_push_neither_a_seizure_nor_a_fault_off_the_list(rig, monkeypatch):
+    monkeypatch.setattr("streamrec.review.logbook.LISTED", 3)
+    early = [start(30 + t, kind="early") for t in range(5)]
+    rig.alert(start(10), start(20, kind="signal_bad"), *early)
+    kinds = [episode["kind"] for episode in rig.json("/api/episodes")["episodes"]]
+    assert (kinds.count("early"), kinds.count("ictal"), kinds.count("signal_bad")) == (3, 1, 1)
+
+
 def test_a_mark_is_set_kept_through_the_end_and_cleared(rig):
     rig.alert(alert := replace(start(), episode="a/b ?é"))
     assert rig.mark(alert, "acknowledged")["marked"].endswith("Z")
