@@ -43,6 +43,7 @@ from streamrec.monitor.watching import watch as watch
 from streamrec.reading import Reading as Reading
 from streamrec.sinks.sink import Signal as Signal
 from streamrec.sinks.sink import Sink as Sink
+from streamrec.sinks.triggers.protocol import Triggers as Triggers
 from streamrec.sources.files import open_recording as open_recording
 from streamrec.sources.files.plugin_reader import FileReader as FileReader
 from streamrec.sources.recording import Annotation as Annotation

@@ -3,7 +3,7 @@
 import logging
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 WEB_ADDRESS = "127.0.0.1:8750"
+
+
+def _trigger_option(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words, rich_help_panel="Triggers")
 
 
 def monitor(
@@ -73,17 +77,56 @@ def monitor(
     web_address: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help=f"Serve the dashboard here, not at {WEB_ADDRESS}.")
     ] = None,
+    trigger: Annotated[
+        list[str] | None,
+        _trigger_option(
+            "TARGET",
+            "Send a trigger here: udp://HOST:PORT, serial://PORT, lsl://NAME or command://PROGRAM. "
+            "Add ?subject=NAME for one subject's. May be repeated. Not for stimulating people.",
+        ),
+    ] = None,
+    trigger_on: Annotated[str | None, _trigger_option("KIND", "early (the default) or ictal.")] = None,
+    trigger_refractory: Annotated[
+        float | None, _trigger_option("SECONDS", "The least time between a subject's trials. By default 5.")
+    ] = None,
+    trigger_limit: Annotated[
+        int | None, _trigger_option("N", "The most trials of a subject in an hour. By default 120.")
+    ] = None,
+    trigger_max_age: Annotated[
+        float | None, _trigger_option("SECONDS", "Send none for an older sample. By default 0.25.")
+    ] = None,
+    trigger_sham: Annotated[
+        float | None, _trigger_option("SHARE", "The share of trials that are only logged, from 0 to 1.")
+    ] = None,
+    trigger_seed: Annotated[int | None, _trigger_option("N", "Decides which trials are sham.")] = None,
+    trigger_log: Annotated[
+        Path | None, _trigger_option("FILE", "Log the trials here, not in the state folder.")
+    ] = None,
 ) -> None:
     """Watch live EEG and raise alerts. Waits for a source that is not there yet."""
     from streamrec.monitor import process
 
     if record_events and record is None:
         raise InputError("--record-events needs a folder to record in. Add --record DIR.")
+    protocol: dict[str, Any] = {
+        "on": trigger_on,
+        "refractory_s": trigger_refractory,
+        "max_per_hour": trigger_limit,
+        "max_age_s": trigger_max_age,
+        "sham": trigger_sham,
+        "seed": trigger_seed,
+        "log": trigger_log,
+    }
+    protocol = {key: value for key, value in protocol.items() if value is not None}
+    if protocol and not trigger:
+        raise InputError("The --trigger-... options need somewhere to send triggers. Add --trigger TARGET.")
     with process.unattended():
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim, folder_of
         from streamrec.monitor.supervisor import Monitor
+        from streamrec.monitor.trigger_targets import trigger_sender
         from streamrec.monitor.ward import open_ward
+        from streamrec.sinks.triggers.protocol import Triggers
 
         sources = sources or []
         watched = open_ward(
@@ -103,6 +146,7 @@ def monitor(
             name, map(absolute, sources if len(entries) == len(sources) else [*sources, config])
         )
         with closing(journal):
+            triggers = trigger_sender(Triggers(*trigger, **protocol), watched, name) if trigger else None
             address = web_address or (WEB_ADDRESS if web else None)
             sinks, dashboard = _sinks(alerts or [], name, record, record_events, address)
             prepare_kernels(subject.config() for each in watched for subject in each.subjects)
@@ -121,6 +165,7 @@ def monitor(
             running = Monitor(name, watched, sinks, journal, folder_of(name) / "baselines")
             if dashboard:
                 dashboard.attach(running.accept_as_normal)
+            running.triggers = triggers
             process.run(running, ready)
     if running.failures:
         raise InputError(" ".join(running.failures))

@@ -21,6 +21,7 @@ _CONFIRM_S = 10
 # White noise has a roughness of 2. EEG stays under 0.6, even when it is aliased at 64 Hz.
 _WHITE = 1.4
 _SAME_ROUGHNESS = 2.0
+_LOUDER = 3.0
 
 
 class UsualAmplitude:
@@ -44,6 +45,11 @@ class UsualAmplitude:
         peers = peers if len(peers) else np.sort(usual[candidates])
         expected = np.fmax(usual, peers[(len(peers) - 1) // 2]) if len(peers) >= 3 else usual
         return candidates & (amplitude < _SMALLEST * expected), candidates & (amplitude > _LARGEST * usual)
+
+    def is_noise(self, amplitude: Floats, roughness: Floats) -> Mask:
+        """The channels that are too large, or louder than usual and as rough as white noise."""
+        limit: Floats = np.where(roughness >= _WHITE, _LOUDER, _LARGEST) * self._usual
+        return amplitude > limit
 
     def forget(self) -> None:
         """Take whatever comes next as usual."""

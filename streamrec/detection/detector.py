@@ -188,6 +188,14 @@ class Detector:
             alerts = sorted(alerts + self._gap(expected, int(index)), key=lambda alert: alert.t)
         return self._stamped(alerts)
 
+    def recent_faults(self) -> dict[str, str]:
+        """Look at the latest samples for faults that may be too young for ``bad_channels``.
+
+        Returns:
+            The fault of each suspect channel. It errs on the side of suspicion, and changes nothing.
+        """
+        return self._measurer.recent_faults()
+
     def finish(self, reason: str = "The stream ended.") -> list[Alert]:
         """Close the open episodes, marked ``interrupted``, with ``reason`` as their message.
 

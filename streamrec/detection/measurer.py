@@ -68,6 +68,11 @@ class Measurer:
         """The readings that ``samples`` complete. ``index`` is that of the first; a jump is a gap."""
         return [self._read(step) for step in self._stepper.update(samples[:, self._inputs], index)]
 
+    def recent_faults(self) -> dict[str, str]:
+        """The fault of each channel whose last fraction of a second looks faulty."""
+        faults = self._montage.faults(self._quality.recent_faults())
+        return {label: fault for label, fault in zip(self.channels, faults, strict=True) if fault}
+
     def accept_amplitudes(self) -> None:
         """Take each channel's present amplitude as its usual one."""
         self._quality.amplitude.forget()

@@ -24,6 +24,11 @@ _RHYTHM_HZ = (1.5, 25.0)
 _RHYTHM_CORRELATION = 0.5
 # A fault is named for this long after it was last seen, so that one that comes and goes counts as lasting.
 _LINGER_S = 3.0
+# Whole periods of both mains frequencies.
+_RECENT_S = (0.2, 0.5)
+_RECENT_FLAT_S = 0.1
+# Fewer equal samples than this can be chance in a coarsely quantised signal.
+_FEWEST_EQUAL = 6
 
 
 class Quality:
@@ -78,6 +83,22 @@ class Quality:
         self.good = self._named_until < self._steps
         self._named[self.good] = _GOOD
         self.faults = tuple(FAULTS[code] for code in self._named.tolist())
+
+    def recent_faults(self) -> tuple[str, ...]:
+        """``faults``, or else what the last fraction of a second suggests. Nothing is learnt from it."""
+        settings, verdict = self._settings, np.zeros_like(self._named)
+        survey = np.empty((6, len(verdict)))
+        for seconds in _RECENT_S if self._notched.full else ():
+            count = min(self._second, max(_FEWEST_EQUAL, round(seconds * self._fs)))
+            raw = self._raw.last(count)
+            _survey(raw, self._notched.last(count), self._mains_waves[:, :count].copy(), survey)
+            longest_flat, at_rails, raw_variance, variance, mains, roughness = survey
+            verdict[self.amplitude.is_noise(np.sqrt(variance), roughness)] = _NOISE
+            # A notch lets hum through for a moment after it begins.
+            verdict[(mains > variance / 2) | (raw_variance > _ONLY_MAINS * variance)] = _MAINS
+            verdict[at_rails >= max(settings.clipped_fraction, _FEWEST_EQUAL / count)] = _CLIPPED
+            verdict[longest_flat >= max(_RECENT_FLAT_S * self._fs, _FEWEST_EQUAL)] = _FLAT
+        return tuple(fault or FAULTS[code] for fault, code in zip(self.faults, verdict.tolist(), strict=True))
 
     def _judge(self, missing: Mask) -> NDArray[np.int64]:
         settings = self._settings

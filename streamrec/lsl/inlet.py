@@ -34,6 +34,7 @@ _OPEN_S = 2.0
 _PULL_S = 0.1
 _GATHER_S = 0.001
 _PERIOD_S = 0.008
+_LOW_LATENCY_PERIOD_S = 0.001
 _PULL_VALUES = 2**15
 _BUFFER_VALUES = 2**25
 # What an outlet keeps by default. An inlet takes the memory for its whole buffer at once.
@@ -55,6 +56,7 @@ class InletReader:
         opened: ``time.monotonic()`` at the latest start, or when the outlet then answered.
         failure: Why the thread ended, if not because it was told to.
         final: Whether starting again cannot help.
+        low_latency: Whether to spend more CPU time, and hand samples over sooner.
     """
 
     def __init__(
@@ -75,7 +77,7 @@ class InletReader:
         self.running = False
         self.answered = False
         self.failure = ""
-        self.final = False
+        self.final = self.low_latency = False
         self._name = name
         self._overrides = overrides
         self._counters = counters
@@ -143,7 +145,7 @@ class InletReader:
         inlet.open_stream(_OPEN_S)
         self.opened, self.answered = time.monotonic(), True
         sender_time = None if self._info.replay else SenderTime(inlet)
-        for samples, stamps in _chunks(inlet, max(_PULL_VALUES // outlet.channels, 64)):
+        for samples, stamps in _chunks(inlet, max(_PULL_VALUES // outlet.channels, 64), self.low_latency):
             now = time.monotonic()
             if len(stamps):
                 if now - self.last_sample > SILENT_S:
@@ -192,17 +194,19 @@ class InletReader:
         self._deliver(blocks)
 
 
-def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
+def _chunks(inlet: Any, most: int, low_latency: bool) -> Iterator[tuple[Any, Any]]:
     """Samples and timestamps as they come, with an empty chunk now and then while none do."""
+    period_s = _LOW_LATENCY_PERIOD_S if low_latency else _PERIOD_S
     while True:
         asked = time.monotonic()
         samples, stamps = inlet.pull_chunk(_PULL_S, 1)
         if not len(stamps):
             yield samples, stamps
             continue
-        frequent = time.monotonic() - asked < _PERIOD_S
+        frequent = time.monotonic() - asked < period_s
         # A chunk's first sample wakes us before its last is in.
-        time.sleep(_GATHER_S)
+        if not low_latency:
+            time.sleep(_GATHER_S)
         with suppress(pylsl.util.LostError):  # The next pull raises it again.
             more, later = inlet.pull_chunk(0.0, most)
             samples, stamps = np.concatenate((samples, more)), np.concatenate((stamps, later))
@@ -210,7 +214,7 @@ def _chunks(inlet: Any, most: int) -> Iterator[tuple[Any, Any]]:
         # Single samples would wake us one by one, so they are fetched at fixed intervals instead.
         while frequent and len(stamps):
             if len(stamps) < most:
-                time.sleep(_PERIOD_S)
+                time.sleep(period_s)
             samples, stamps = inlet.pull_chunk(0.0, most)
             yield samples, stamps
 

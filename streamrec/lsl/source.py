@@ -144,6 +144,7 @@ class LslSource(Source):
         for outlet in usable:
             if outlet.uid not in self._readers and len(self._readers) < _MAX_READERS:
                 reader = InletReader(outlet, self.name, self._overrides, self.counters, self._changed.set)
+                reader.low_latency = self.low_latency
                 self._readers[outlet.uid] = reader
                 reader.start()
 

@@ -47,6 +47,8 @@ class Verdict:
     has_watched: bool = False
     watching: bool = False
     baseline_restored: bool = False
+    # Only where an episode starts.
+    recent_faults: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, detector: Detector, alerts: list[Alert]) -> "Verdict":
@@ -61,6 +63,7 @@ class Verdict:
             detector.has_watched,
             detector.watching,
             detector.baseline_restored,
+            detector.recent_faults() if any(alert.phase == "start" for alert in alerts) else {},
         )
 
 
@@ -150,10 +153,13 @@ class DetectorRunner:
         # One thread at a time has the detector.
         self._lock = asyncio.Lock()
 
-    async def update(self, run: list[QueuedBlock]) -> Signal | None:
-        """Analyse consecutive blocks of the stream, and return the subject's part of them as one."""
+    async def update(self, run: list[QueuedBlock], decided: Callable[[], None]) -> Signal | None:
+        """Analyse consecutive blocks of the stream, and return the subject's part of them as one.
+
+        ``decided`` is called as soon as there is a new ``verdict``, ahead of all that can wait.
+        """
         async with self._lock:
-            return await self._update(run)
+            return await self._update(run, decided)
 
     async def accept_as_normal(self) -> None:
         """Make the latest signal the baseline. Raises ``InputError`` where there is none to go by."""
@@ -180,7 +186,7 @@ class DetectorRunner:
             save = partial(self._detector.save_baseline, half_warm=half_warm)
             self.baselines.keep(await self._pool.run(save, urgent=False), on_disk=not half_warm)
 
-    async def _update(self, run: list[QueuedBlock]) -> Signal | None:
+    async def _update(self, run: list[QueuedBlock], decided: Callable[[], None]) -> Signal | None:
         first, stream = run[0], run[0].info
         start_t, end_t = first.block.index / stream.fs, run[-1].block.end / stream.fs
         if stream is not self._stream:
@@ -197,6 +203,7 @@ class DetectorRunner:
             outcome = await self._analyse(self.info, block)
             if isinstance(outcome, Verdict):
                 self._succeed(outcome, explained=first.explained)
+                decided()
                 if outcome.readings and outcome.has_watched and self.baselines.is_due:
                     await self._save_baseline()
             else:

@@ -12,6 +12,7 @@ from streamrec.runtime import clock
 from streamrec.runtime.disk_thread import DiskThread
 from streamrec.runtime.waits import finish, reason_for
 from streamrec.sinks.sink import Signal, Sink
+from streamrec.sinks.triggers.sender import TriggerSender
 from streamrec.status import MonitorStatus
 from streamrec.text import free_name
 
@@ -26,9 +27,15 @@ class Dispatcher:
     """Numbers and journals each alert, then queues it for each of the open ``sinks``. No call waits.
 
     It begins with what the last run left: alerts that a sink had not taken, then the ends of open episodes.
+
+    Attributes:
+        triggers: Subjects call it themselves, so that a trigger waits for no journal and no sink.
     """
 
-    def __init__(self, sinks: Sequence[Sink], journal: Journal) -> None:
+    def __init__(
+        self, sinks: Sequence[Sink], journal: Journal, triggers: TriggerSender | None = None
+    ) -> None:
+        self.triggers = triggers
         self._journal = journal
         self._thread = DiskThread("journal")
         self._wake = asyncio.Event()
@@ -89,6 +96,7 @@ class Dispatcher:
     def problems(self, now: float) -> list[str]:
         """What is wrong with the journal and the sinks."""
         found = [self._problem] if self._problem else []
+        found += self.triggers.problems() if self.triggers else []
         return found + [problem for queue in self._queues for problem in queue.problems(now)]
 
     async def close(self, last: MonitorStatus) -> None:

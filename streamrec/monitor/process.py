@@ -59,6 +59,8 @@ def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
     loop = runner.get_loop()
 
     def stop(number: int, frame: FrameType | None) -> None:
+        if monitor.triggers:
+            monitor.triggers.disarm()
         if number == signal.SIGINT and monitor.stopping.is_set():
             os._exit(128 + number)
         if not loop.is_closed():

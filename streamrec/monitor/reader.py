@@ -10,6 +10,7 @@ from math import inf, isfinite
 
 from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
+from streamrec.monitor.sample_age import SampleAge
 from streamrec.monitor.sequencer import Sequencer
 from streamrec.monitor.stream_clock import StreamClock
 from streamrec.runtime import clock
@@ -53,7 +54,7 @@ class StreamReader:
         self.is_recording = isinstance(source, Playback)
         self.info: StreamInfo | None = None
         self.failure = self._renewal_reason = ""
-        self.clock = StreamClock()
+        self.clock, self.age = StreamClock(), SampleAge()
         self.outages, self.pace = Outages(clock.now()), Pace()
         self._problem = ""
         self._heard_unix = inf
@@ -90,14 +91,14 @@ class StreamReader:
 
     def notes(self, now: float) -> list[str]:
         """What there is to say of a link that delivers samples."""
-        notes = [self.pace.detail, self._doubt(now)]
+        notes = [self.pace.detail, self.doubt(now)]
         if self.outages.fault:
             notes.insert(0, "the link is unsteady" if self.outages.unsteady else "samples are returning")
         if self.clock.speed != 1 and self.clock.settled and not (self.is_recording or self.pace.fault):
             notes.append(f"samples come at {self.clock.speed:.3g} times the stated rate")
         return notes
 
-    def _doubt(self, now: float) -> str:
+    def doubt(self, now: float) -> str:
         """Why the samples that come may not all be one device's; empty where nothing says so."""
         return (
             _MIXED_SENDERS
@@ -176,7 +177,7 @@ class StreamReader:
         settled = self._sequencer.place(block)
         if self.counters["stray_blocks"] > strays:
             self._strays_at.append(now := clock.now())
-            if doubt := self._doubt(now):
+            if doubt := self.doubt(now):
                 self._log.warning("mixed", "%s: %s.", self.source.name, doubt)
         for placed in settled:
             block, arrived = placed.block, placed.block.arrived or 0.0
@@ -203,8 +204,10 @@ class StreamReader:
         stamp = block.time + len(block.samples) / info.fs if block.time and isfinite(block.time) else None
         self.clock.observe(t, arrived, stamp)
         self.outages.heard(arrived, block.index / info.fs, t, replay=replay)
+        age_s = None if stamp is None else clock.unix_time(arrived) - stamp
+        speed = self.source.speed if isinstance(self.source, Playback) else None
+        self.age.observe(t, arrived, age_s=age_s, speed=speed or self.clock.speed, replay=replay)
         if not replay:
-            age_s = None if stamp is None else clock.unix_time(arrived) - stamp
             self.pace.heard(arrived, t, age_s, explained=self.outages.unsteady)
         elif self.pace.fault or self.pace.detail:
             self.pace.dismiss(t, "The stream is now a replay, which may come at any speed.")

@@ -3,9 +3,11 @@
 import asyncio
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 from streamrec.alert import Evidence
 from streamrec.detection.detector import LOST_AFTER_S
+from streamrec.detection.evidence import list_channels
 from streamrec.detection.subjects import Subject
 from streamrec.errors import InputError
 from streamrec.monitor.baseline_store import BaselineStore
@@ -28,6 +30,7 @@ _GATHER_S = 1.0
 _STEPS_AT_ONCE = 16
 _PAUSE_AT_BLOCKS = 8
 _LAST_BLOCKS_S = 2.0
+_WATCHED_BEFORE_S = 1.0
 _LAST_BASELINE_S = 3.0
 
 
@@ -55,6 +58,9 @@ class SubjectMonitor:
         self._runner = DetectorRunner(
             subject, self.id, self._episodes, self._counters, pool, reader.unix_time, kept
         )
+        if dispatcher.triggers:
+            dispatcher.triggers.subjects.add(self.id)
+        self._unwatched_t = 0.0
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake, self._taken = asyncio.Event(), asyncio.Event()
         self._expecting = True
@@ -180,7 +186,7 @@ class SubjectMonitor:
             self._taken.set()
             self._working_on = run[-1].arrived
             try:
-                signal = await self._runner.update(run)
+                signal = await self._runner.update(run, partial(self._trigger, run))
             finally:
                 self._working_on = None
             self._lag_s = clock.now() - run[-1].arrived if self._live else 0.0
@@ -188,6 +194,33 @@ class SubjectMonitor:
                 self._dispatcher.signal(signal)
             if not self._live:
                 await self._dispatcher.keep_pace()
+
+    def _trigger(self, run: list[QueuedBlock]) -> None:
+        triggers, verdict, reader = self._dispatcher.triggers, self._runner.verdict, self._reader
+        if not triggers:
+            return
+        unwatched = [step.t for step in verdict.readings if not step.watched]
+        self._unwatched_t = max([self._unwatched_t or run[0].block.index / run[0].info.fs, *unwatched])
+        for alert in verdict.alerts:
+            if alert.kind == triggers.kind and alert.phase == "start":
+                taken_at = min(reader.age.taken_at(alert.t), run[-1].arrived)
+                # After a restart or a gap, a seizure that has had its trigger is found a second time.
+                resumed = alert.onset < self._unwatched_t + _WATCHED_BEFORE_S
+                fault = self._fault_at(alert.t, run[-1])
+                triggers.take(alert, taken_at=taken_at, fault=fault, resumed=resumed)
+
+    def _fault_at(self, t: float, last: QueuedBlock) -> str:
+        """Why the step at ``t`` must cause no trigger. One faulty channel is enough, alerted or not."""
+        verdict, now = self._runner.verdict, clock.now()
+        step = min(verdict.readings, key=lambda reading: abs(reading.t - t))
+        faults = {label: fault for label, fault in zip(step.channels, step.faults, strict=True) if fault}
+        if faults := verdict.recent_faults | verdict.bad_channels | faults:
+            return f"{list_channels(list(faults))}: {', '.join(dict.fromkeys(faults.values()))}"
+        if last.info is not self._reader.info:
+            return "the stream has changed since"
+        if not step.watched or step.failures or self._episodes.any_own or self._reader.doubt(now):
+            return self._detail(now) or "the signal or its baseline is in doubt"
+        return ""
 
     def _overdue_s(self, now: float) -> float:
         if not self._live:

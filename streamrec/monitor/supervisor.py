@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise, wait_for
 from streamrec.sinks.console import Console
 from streamrec.sinks.sink import Sink
+from streamrec.sinks.triggers.sender import TriggerSender
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.status import MonitorStatus
 from streamrec.text import free_name, printable
@@ -42,6 +43,7 @@ class Monitor:
 
     Attributes:
         stopping: Set it to end ``run``.
+        triggers: Set it before ``run``, which opens and closes it.
     """
 
     def __init__(
@@ -54,6 +56,7 @@ class Monitor:
     ) -> None:
         self.name = name
         self.stopping = asyncio.Event()
+        self.triggers: TriggerSender | None = None
         self._sources, self._sinks, self._journal = sources, sinks, journal
         self._store = BaselineStore(baselines)
         self._streams: list[WatchedStream] = []
@@ -71,12 +74,16 @@ class Monitor:
 
     async def run(self, ready: Callable[[], None] = lambda: None) -> None:
         """Monitor until ``stopping`` is set or the sources have ended, then close episodes and sinks."""
+        async with self.triggers or nullcontext():
+            await self._run(ready)
+
+    async def _run(self, ready: Callable[[], None]) -> None:
         async with AsyncExitStack() as opened:
             for sink in self._sinks:
                 await sink.open()
                 opened.push_async_callback(sink.close)
             opened.pop_all()
-        self._dispatcher = Dispatcher(self._sinks, self._journal)
+        self._dispatcher = Dispatcher(self._sinks, self._journal, self.triggers)
         self._pool = Workers(_THREADS)
         for watched in self._sources:
             if isinstance(watched.source, SourceFinder):
@@ -89,6 +96,8 @@ class Monitor:
             ready()
             await self.stopping.wait()
         finally:
+            if self.triggers:
+                self.triggers.disarm()
             await cancel([ticking])
             await asyncio.gather(*(search.stop(_STOPPED) for search in self._searches))
             await asyncio.gather(*(stream.stop(_STOPPED) for stream in self._streams))
@@ -162,7 +171,7 @@ class Monitor:
             if now >= due or states != told:
                 self._dispatcher.status(self.status())
                 told, due = states, now + _HEARTBEAT_S - _TICK_S / 2
-            if all(isinstance(sink, Console) and sink.closed for sink in self._sinks):
+            if not self.triggers and all(isinstance(sink, Console) and sink.closed for sink in self._sinks):
                 log.warning("Nothing reads the alerts any more, and there is no other sink.")
                 break
             await wait_for(self.stopping, _TICK_S)

@@ -40,6 +40,7 @@ class WatchedStream:
     ) -> None:
         self.names = list(dict.fromkeys(subject.stream or source.name for subject in subjects))
         self.finished = False
+        source.low_latency = dispatcher.triggers is not None
         self.reader = StreamReader(source, self._take)
         self.monitors: dict[SubjectId, SubjectMonitor] = {}
         self._subjects, self._dispatcher, self._pool = subjects, dispatcher, pool

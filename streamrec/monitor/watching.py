@@ -14,12 +14,17 @@ from streamrec.alert import Alert
 from streamrec.detection.settings import ConfigLike
 from streamrec.errors import InputError
 from streamrec.monitor.compiling import prepare_kernels
+from streamrec.monitor.identity import default_name
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.supervisor import Monitor
+from streamrec.monitor.trigger_targets import trigger_sender
 from streamrec.monitor.ward import WatchedSource, open_ward
 from streamrec.runtime.event_loop import new_loop
 from streamrec.sinks.sink import Sink
+from streamrec.sinks.triggers.protocol import Triggers
+from streamrec.sinks.triggers.sender import TriggerSender
 from streamrec.status import MonitorStatus
+from streamrec.text import absolute
 
 # On Windows, Ctrl-C interrupts no wait on a lock, so a wait must be short.
 _WAKE_S = 0.25
@@ -36,11 +41,12 @@ def watch(
     unit: str | None = None,
     per_channel: bool = False,
     speed: float | None = None,
+    triggers: Triggers | None = None,
 ) -> "Watch":
     """Watch a live source as ``streamrec monitor`` does, and give its alerts to this program.
 
     It waits for a source that is not there yet, connects again to one that goes away, and gives a
-    ``signal_lost`` alert meanwhile. It stores nothing and handles no signal.
+    ``signal_lost`` alert meanwhile. It handles no signal, and stores nothing but the log of ``triggers``.
 
     Args:
         source: ``lsl://NAME``, ``mqtt://HOST:PORT/TOPIC``, ``sim://SCENARIO``, a file, or a list of them.
@@ -53,6 +59,7 @@ def watch(
         unit: The unit of its values (nV, uV, mV or V), in place of its own.
         per_channel: Whether each channel is a subject of its own.
         speed: For files and ``sim://``, times real time: 1 by default, ``math.inf`` for no pauses.
+        triggers: Where to send a trigger as an episode starts. A trigger does not wait for the loop.
 
     Returns:
         A ``Watch``, which gives each ``Alert`` to ``for`` or ``async for``. Only a recording comes to an end.
@@ -81,7 +88,14 @@ def watch(
         per_channel=per_channel,
         speed=speed,
     )
-    return Watch(watched)
+    if triggers is None:
+        return Watch(watched)
+    if not isinstance(triggers, Triggers):
+        raise InputError("Give the targets of triggers to streamrec.Triggers, as in Triggers(function).")
+    name = default_name(
+        absolute(os.fspath(each)) for each in sources or [each.source.name for each in watched]
+    )
+    return Watch(watched, trigger_sender(triggers, watched, name))
 
 
 class Watch:
@@ -91,8 +105,8 @@ class Watch:
     Ctrl-C. It runs on a thread of its own, so a slow loop loses no sample: the alerts wait for it.
     """
 
-    def __init__(self, sources: Sequence[WatchedSource]) -> None:
-        self._monitor = _MonitorThread(sources)
+    def __init__(self, sources: Sequence[WatchedSource], triggers: TriggerSender | None = None) -> None:
+        self._monitor = _MonitorThread(sources, triggers)
         # Also when this object is dropped, or Python exits, between two calls of next().
         weakref.finalize(self, self._monitor.stop)
 
@@ -165,12 +179,12 @@ class _MonitorThread(Sink):
         is_stopped: Whether ``stop`` has been called.
     """
 
-    def __init__(self, sources: Sequence[WatchedSource]) -> None:
+    def __init__(self, sources: Sequence[WatchedSource], triggers: TriggerSender | None) -> None:
         super().__init__("watch")
         self.latest_status: MonitorStatus | None = None
         self.on_ready: Callable[[], object] = lambda: None
         self.is_stopped = False
-        self._sources = sources
+        self._sources, self._triggers = sources, triggers
         self._alerts: SimpleQueue[Alert | None] = SimpleQueue()
         self._error: BaseException | None = None
         self._interrupt: Callable[[], object] = lambda: None
@@ -214,6 +228,7 @@ class _MonitorThread(Sink):
             prepare_kernels(subject.config() for each in self._sources for subject in each.subjects)
             with closing(Journal(None)) as journal, asyncio.Runner(loop_factory=new_loop) as runner:
                 monitor, loop = Monitor("watch", self._sources, [self], journal), runner.get_loop()
+                monitor.triggers = self._triggers
                 self._interrupt = lambda: loop.call_soon_threadsafe(monitor.stopping.set)
                 if not self.is_stopped:
                     runner.run(monitor.run())

@@ -43,6 +43,11 @@ def reason_for(error: BaseException) -> str:
     task = asyncio.current_task()
     if task and task.cancelling():
         raise asyncio.CancelledError from error
+    return sentence_for(error)
+
+
+def sentence_for(error: BaseException) -> str:
+    """What went wrong, as a sentence, on any thread."""
     if isinstance(error, StreamrecError):
         text = str(error)
     elif isinstance(error, OSError) and error.strerror:

@@ -24,7 +24,7 @@ class JsonLinesSink(Sink):
     async def open(self) -> None:
         """Make the file, or say why that cannot be done."""
         try:
-            await self._thread.run(self._append, b"")
+            await self._thread.run(append_lines, self._path, b"")
         except OSError as error:
             await self.close()
             reason = error.strerror or "It is not an ordinary file"
@@ -32,21 +32,23 @@ class JsonLinesSink(Sink):
 
     async def alert(self, alert: Alert) -> None:
         """Append one line, or raise ``OSError``, so that the alert stays in the monitor's journal."""
-        await self._thread.run(self._append, alert.to_json().encode() + b"\n")
+        await self._thread.run(append_lines, self._path, alert.to_json().encode() + b"\n")
 
     async def close(self) -> None:
         """End the thread."""
         self._thread.close()
 
-    def _append(self, line: bytes) -> None:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        with self._path.open("a+b") as file:
-            if line and file.seekable() and file.seek(0, os.SEEK_END):
-                file.seek(-1, os.SEEK_END)
-                # A crash may have cut the last line short. This one must not be joined to it.
-                if file.read(1) != b"\n":
-                    line = b"\n" + line
-            file.write(line)
-            file.flush()
-            with suppress(OSError):  # Some file systems cannot.
-                os.fsync(file.fileno())
+
+def append_lines(path: Path, lines: bytes) -> None:
+    """Add whole lines to a file, and wait for the disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a+b") as file:
+        if lines and file.seekable() and file.seek(0, os.SEEK_END):
+            file.seek(-1, os.SEEK_END)
+            # A crash may have cut the last line short. This one must not be joined to it.
+            if file.read(1) != b"\n":
+                lines = b"\n" + lines
+        file.write(lines)
+        file.flush()
+        with suppress(OSError):  # Some file systems cannot.
+            os.fsync(file.fileno())

@@ -22,6 +22,8 @@ class Source(ABC):
     """
 
     live = True
+    # Set before ``connect`` where triggers are sent. The source should then hold no sample back.
+    low_latency = False
 
     def __init__(self, name: str) -> None:
         self.name = name

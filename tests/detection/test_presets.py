@@ -59,3 +59,12 @@ def test_each_siena_seizure_is_found_while_it_lasts(shared, number):
     recording = open_recording(f"{stem}.edf")
     onset, duration = np.loadtxt(f"{stem}_events.tsv", skiprows=1, usecols=(0, 1))
     assert any(0 < t - onset < duration for t in starts(recording)["ictal"])
+
+
+def test_closed_loop_is_early_and_then_sure_on_one_channel_at_80_hz():
+    rng, t = np.random.default_rng(0), np.arange(40 * 80) / 80
+    samples = np.convolve(rng.normal(0, 10, len(t)), 0.85 ** np.arange(40))[: len(t)]
+    samples += sum(120 / k * np.cos(2 * np.pi * 7 * k * t) for k in range(1, 5)) * (t >= 22)
+    early, ictal = Detector(80, 1, "closed-loop").update(samples)
+    assert (early.kind, ictal.kind) == ("early", "ictal")
+    assert 22 < early.t <= 23 < ictal.t < 32
