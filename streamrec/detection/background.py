@@ -29,6 +29,7 @@ _FAR_QUIETER_BITS = 4.0
 _STORED_FOR_S = 1800.0
 
 _LIKE_A_SEIZURE = "the baseline itself looks like a seizure"
+_ONLY_NOISE = "the baseline is loud noise, as from electrodes that are not on"
 _FAR_QUIETER = "the signal is far quieter than the baseline that was learnt at the start"
 _LOUDER_THAN_STORED = "the signal is far louder than the stored baseline: a seizure, or another subject"
 
@@ -46,8 +47,8 @@ class Background:
         restored: Whether the baselines go on from stored ones.
     """
 
-    def __init__(self, config: Config, channels: int) -> None:
-        self._settings = config.baseline
+    def __init__(self, config: Config, channels: int, unit: str | None = None) -> None:
+        self._settings, self._unit = config.baseline, unit
         relative = [
             (condition.measure, rule.kind)
             for rule in config.rules.values()
@@ -246,6 +247,9 @@ class Background:
             spectra.forget(before_t)
 
     def _doubt(self, lately: Floats, usual: Floats) -> str:
+        # Without a unit, it may as well be a quiet test signal, in which a seizure would be found.
+        if self._unit == "uV" and (~bad_contact.only_loud_noise(usual)).sum() < min(2, len(self.explained)):
+            return _ONLY_NOISE
         if self._settings.doubtful_if:
             # A rule may be judged a step before these measures have warmed up.
             medians = self.baseline.quantiles(self._doubting, np.full(len(self._doubting), 0.5), early=True)[

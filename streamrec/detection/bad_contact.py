@@ -17,6 +17,8 @@ _FLOOR_MISFIT_BITS = 0.65
 # A loud start must be this much louder than a long quiet, and this much more than the shortest.
 _LOUD_BITS, _LOUD_EXTRA_BITS = 1.5, 2.5
 _SHORTEST_LOUD = 4
+# Noise with an rms of 25 µV at 3-8 Hz hides most seizures. That band sums to 53 times the spectrum's power.
+_HIDES_SEIZURES_BITS = np.log2(25**2 / 53)
 
 
 def is_white(spectrum: Floats) -> Mask:
@@ -24,6 +26,12 @@ def is_white(spectrum: Floats) -> Mask:
     # The usual high-pass lowers the first band.
     white: Mask = spectrum[1:].std(axis=0) < _WHITE_BITS
     return white
+
+
+def only_loud_noise(spectrum: Floats) -> Mask:
+    """The channels of a spectrum in µV that hold white noise in which a seizure would not stand out."""
+    loud: Mask = is_white(spectrum) & (spectrum[THETA].mean(axis=0) > _HIDES_SEIZURES_BITS)
+    return loud
 
 
 def under_noise(spectrum: Floats, usual: Floats) -> Mask:

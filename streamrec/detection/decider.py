@@ -58,7 +58,7 @@ class Decider:
     def __init__(self, info: StreamInfo, config: Config, run: str = "") -> None:
         self._stream, self._config, self._run = info.name, config, run
         channels = len(Montage(info.labels, config.conditioning).labels)
-        self.background = Background(config, channels)
+        self.background = Background(config, channels, info.unit)
         self._conditions = Conditions(config, channels, self.background)
         self._rules = [
             _Rule(name, rule, trigger_for(rule, config.hop_s), np.full(channels, -inf))

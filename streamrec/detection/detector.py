@@ -44,6 +44,7 @@ class Detector:
         run: Goes into the alerts' ids. Give each live run its own.
         subject: What alerts call the person or animal. By default, ``name``.
         group: The subject's group in a study, which alerts repeat.
+        unit: With ``"uV"``, a start that is nothing but loud noise is known for bad signal.
 
     Attributes:
         readings: The readings that the last ``update`` completed.
@@ -72,11 +73,12 @@ class Detector:
         run: str = "",
         subject: str | None = None,
         group: str | None = None,
+        unit: str | None = None,
     ) -> None:
         if not (isinstance(fs, int | float | np.number) and isfinite(fs) and fs > 0):
             raise InputError(f"fs is a positive rate in hertz, not {fs!r}.")
         self._config = load_config(config)
-        self._info = StreamInfo(name, float(fs), _labels(channels))
+        self._info = StreamInfo(name, float(fs), _labels(channels), unit)
         self._subject, self._group = subject or name, group
         # Two subjects of one stream can raise the same alert at the same time, and need different ids.
         self._run = run = run if self._subject == name else f"{run}/{subject}"

@@ -65,6 +65,7 @@ def new_detector(info: StreamInfo, config: Config, *, run: str = "", dated: bool
         name=owner.stream,
         subject=owner.subject,
         group=owner.group,
+        unit=info.unit,
         start_time=info.start_time if dated else None,
         run=run,
     )

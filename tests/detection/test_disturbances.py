@@ -87,6 +87,13 @@ def test_a_baseline_learnt_in_a_seizure_is_never_called_normal():
     assert detector.save_baseline() is None
 
 
+@pytest.mark.parametrize(("times", "state"), [(1, "normal"), (30, "bad_signal"), (2000, "bad_signal")])
+def test_a_start_in_noise_that_would_hide_a_seizure_is_never_called_normal(times, state):
+    alerts, states = watch(white(40, times), detector=Detector(FS, 3, CONFIG, unit="uV"))
+    assert set(states) == {"warming_up", state}
+    assert ["loud noise" in alert.message for alert in alerts] == [True] * (state == "bad_signal")
+
+
 def test_a_warm_up_that_does_not_end_is_told():
     slow = {"kind": "sustained_power", "filter_hz": [3, 8], "window_s": 12}
     detector = Detector(
