@@ -71,7 +71,11 @@ class StreamClock:
             return clock.unix_time()
         newest = self._marks[-1].arrived
         recent = (mark for mark in self._marks if newest - mark.arrived <= _RECENT_S)
-        taken = min(mark.arrived + (t - mark.t) / self.speed for mark in recent)
+        # A link that fell behind looks slow, but what it then delivers at once was taken at the stated rate.
+        taken = min(
+            mark.arrived + (t - mark.t) / (self.speed if t >= mark.t else max(1.0, self.speed))
+            for mark in recent
+        )
         estimate = clock.unix_time(min(taken, clock.now()))
         if self._stamp and self.speed == 1:
             stamped = self._stamp[1] + t - self._stamp[0]

@@ -70,3 +70,10 @@ def test_a_block_that_was_held_up_keeps_its_time(now):
     now.s = 14
     clock.observe(t + 0.25, now.s)
     assert clock.unix_time(t + 0.25) == pytest.approx(EPOCH + 10.25, abs=0.01)
+
+
+def test_samples_of_a_link_that_catches_up_keep_their_times(now):
+    clock, t = listen(now, seconds=30, speed=0.5)
+    for step in range(1, 61):
+        clock.observe(t + step / 4, now.s)
+    assert clock.unix_time(t + 1) == pytest.approx(EPOCH + t + 1, abs=0.01)
