@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parent
 DEFAULT = ("rqa", "microelectrode", "entropy", "coupling", "structure", "pipeline", "startup")
 
 # Programs that a benchmark starts.
-PARTS = ("faulty_sender",)
+PARTS = ("faulty_patients", "faulty_sender")
 
 
 def available() -> dict[str, str]:

@@ -1,8 +1,10 @@
 """The accounts of a fault run: what was done to the monitor, against what it reported."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import pairwise
+from math import ceil
 from typing import Any
 
 from benchmarks.measuring import Figure, at_most
@@ -11,6 +13,9 @@ Record = dict[str, Any]
 
 # A window, a step and a fault that is being told from jitter may pass before a tone is judged.
 _TONE_LASTS_S = 5.0
+_MINUTE_S = 60
+# A shorter stretch at the end of a span may hold no status at all.
+_SHORTEST_S = 10
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,12 @@ class Span:
         at = datetime.fromisoformat(alert["time"]).timestamp()
         return alert["stream"] == self.stream and self.began - 1 <= at <= self.ended + slack_s
 
+    def minutes(self) -> list["Span"]:
+        """The span in minutes. The last takes in a remainder of a few seconds."""
+        count = max(1, ceil((self.ended - self.began - _SHORTEST_S) / _MINUTE_S))
+        edges = [*(self.began + _MINUTE_S * n for n in range(count)), self.ended]
+        return [replace(self, began=began, ended=ended) for began, ended in pairwise(edges)]
+
 
 @dataclass
 class Ledger:
@@ -34,8 +45,15 @@ class Ledger:
 
     Attributes:
         outages: Each must raise ``signal_lost``.
-        tones: While a sender was loud. No other time may raise ``ictal``.
+        tones: While a sender was loud or sent a seizure. No other time may raise ``ictal``.
         probes: The tones after a recovery. Each must raise ``ictal``.
+        due: Signal faults, each with the kinds of alert of which it must raise one.
+        interruptions: In each, an ``ictal`` episode must end, and as interrupted.
+        seizures: All that were sent, also under a fault. None may pass under ``normal``.
+        calm: The last seconds of each recovery from a signal fault. The state must be ``normal``.
+        sent: The whole time of each stream.
+        blind: When no seizure could have been found, by what was sent, less the time allowed to notice.
+        states: By stream, each state that a status showed, with its Unix time.
         complaints: By kind, what the run waited for in vain.
     """
 
@@ -43,6 +61,13 @@ class Ledger:
     outages: list[Span] = field(default_factory=list)
     tones: list[Span] = field(default_factory=list)
     probes: list[Span] = field(default_factory=list)
+    due: list[tuple[Span, tuple[str, ...]]] = field(default_factory=list)
+    interruptions: list[Span] = field(default_factory=list)
+    seizures: list[Span] = field(default_factory=list)
+    calm: list[Span] = field(default_factory=list)
+    sent: list[Span] = field(default_factory=list)
+    blind: list[Span] = field(default_factory=list)
+    states: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
     complaints: dict[str, list[str]] = field(default_factory=dict)
     memory_mb: list[float] = field(default_factory=list)
 
@@ -58,6 +83,7 @@ class Ledger:
         both = set(ids) & set(got)
         pairs = zip((i for i in ids if i in both), (i for i in dict.fromkeys(got) if i in both), strict=True)
         phases = Counter(alert["episode"] for alert in alerts)
+        cut_short = [a for a in received if (a["kind"], a["phase"]) == ("ictal", "end") and a["interrupted"]]
         return {
             "Alerts that did not reach the subscriber": [str(a) for a in alerts if a["id"] not in both],
             "Alerts that are not in the monitor's file": [str(a) for a in received if a["id"] not in both],
@@ -75,7 +101,31 @@ class Ledger:
                 for alert in starts["ictal"]
                 if not any(span.holds(alert, slack_s=_TONE_LASTS_S) for span in self.tones)
             ],
-            **{kind: self.complaints.get(kind, []) for kind in (NO_RECOVERY, NOT_COUNTED, NO_WILL, UNCLEAN)},
+            "Signal faults without their alert": [
+                str(span)
+                for span, kinds in self.due
+                if not any(span.holds(alert) for kind in kinds for alert in _starts(received, kind))
+            ],
+            "Lost electrodes that did not interrupt the seizure": [
+                str(span) for span in self.interruptions if not any(map(span.holds, cut_short))
+            ],
+            "Stream-minutes without a status": [str(m) for m in self._minutes() if not self._shown(m)],
+            "Unwatched stream-minutes shown as normal, even for a moment": [
+                f"{parts}: {dict(shown)}"
+                for parts in self._unwatched()
+                if "normal" in (shown := Counter(state for part in parts for state in self._shown(part)))
+            ],
+            "Seizures, or minutes of one, that passed under normal": [
+                str(minute)
+                for span in self.seizures
+                for minute in span.minutes()
+                if set(self._shown(minute)) == {"normal"}
+            ],
+            NO_RECOVERY: self.complaints.get(NO_RECOVERY, [])
+            + [
+                f"{span}: {set(self._shown(span))}" for span in self.calm if "normal" not in self._shown(span)
+            ],
+            **{kind: self.complaints.get(kind, []) for kind in (NOT_COUNTED, NO_WILL, UNCLEAN)},
         }
 
     def figures(self, written: list[Record], received: list[Record]) -> list[Figure]:
@@ -90,6 +140,9 @@ class Ledger:
             Figure("Alerts at the subscriber", str(len(received))),
             Figure("Episodes closed after a crash", str(closed)),
             Figure("signal_lost outside the outages applied", str(len(spurious))),
+            Figure("overload episodes", str(len(_starts(received, "overload")))),
+            Figure("Stream-minutes", str(len(self._minutes()))),
+            Figure("Of those, unwatched in whole or part", str(len(self._unwatched()))),
             *(at_most(kind, len(found), 0) for kind, found in self.discrepancies(written, received).items()),
         ]
         if len(self.memory_mb) > 3:
@@ -98,6 +151,24 @@ class Ledger:
             growth_mb = self.memory_mb[-1] - self.memory_mb[2]
             rows.append(at_most(f"Memory gained over the last {rounds} rounds", growth_mb, 10, "MB"))
         return rows
+
+    def _minutes(self) -> list[Span]:
+        return [minute for span in self.sent for minute in span.minutes()]
+
+    def _unwatched(self) -> list[list[Span]]:
+        """The blind parts of each minute that has any."""
+        parts = (
+            [
+                replace(span, began=max(span.began, minute.began), ended=min(span.ended, minute.ended))
+                for span in self.blind
+                if span.stream == minute.stream and span.began < minute.ended and minute.began < span.ended
+            ]
+            for minute in self._minutes()
+        )
+        return list(filter(None, parts))
+
+    def _shown(self, span: Span) -> list[str]:
+        return [state for at, state in self.states.get(span.stream, []) if span.began <= at < span.ended]
 
 
 NO_RECOVERY = "Streams that did not recover"

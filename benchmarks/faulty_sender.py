@@ -3,6 +3,7 @@
 import argparse
 import os
 import queue
+import struct
 import sys
 import threading
 import time
@@ -20,22 +21,28 @@ BLOCK = 32
 LABELS = ["C3", "C4", "O1", "O2"]
 
 Samples = NDArray[np.float32]
-Send = Callable[[int, Samples, str], None]
+Times = NDArray[np.float64] | None
+# Takes the index, the samples, a fault or "", and the Unix time of each sample if the device has a clock.
+Send = Callable[[int, Samples, str, Times], None]
+
+_TIME_IN_HEADER = 24
 
 
-def mqtt_device(stack: ExitStack, port: int, topic: str) -> Send:
+def mqtt_device(stack: ExitStack, port: int, topic: str, labels: list[str], sender: int) -> Send:
     """Publishes as a microcontroller would: what cannot be sent at once is lost."""
-    sender, offset = os.getpid(), 0
-    description = encode_description(fs=FS, labels=LABELS, unit="uV", sender=sender)
+    offset = 0
+    description = encode_description(fs=FS, labels=labels, unit="uV", sender=sender)
     client = stack.enter_context(
         mqtt_client(port, on_connect=lambda client, *_: client.publish(f"{topic}/info", description, 1, True))
     )
     held: list[bytes] = []
 
-    def send(index: int, samples: Samples, fault: str) -> None:
+    def send(index: int, samples: Samples, fault: str, times: Times) -> None:
         nonlocal offset
         offset = {"index restart": -index, "index jump": offset + 2**40}.get(fault, offset)
         (payload,) = encode_blocks(index + offset + 10**9 * (fault == "wild index"), samples, sender=sender)
+        if times is not None:
+            payload = payload[:_TIME_IN_HEADER] + struct.pack("<d", times[0]) + payload[_TIME_IN_HEADER + 8 :]
         payloads = [payload, *held]
         held.clear()
         if fault == "duplicate":
@@ -50,20 +57,26 @@ def mqtt_device(stack: ExitStack, port: int, topic: str) -> Send:
     return send
 
 
-def lsl_device(name: str) -> Send:
-    """Pushes chunks that are stamped by their index."""
+def lsl_device(stack: ExitStack, name: str, labels: list[str]) -> Send:
+    """Pushes chunks that are stamped by their times, or else by their index."""
     import pylsl
 
-    info = pylsl.StreamInfo(name, "EEG", len(LABELS), FS, "float32", name)
-    info.set_channel_labels(LABELS)
-    outlet, origin = pylsl.StreamOutlet(info), pylsl.local_clock()
+    info = pylsl.StreamInfo(name, "EEG", len(labels), FS, "float32", name)
+    info.set_channel_labels(labels)
+    info.set_channel_units("microvolts")
+    # An outlet closes when its last reference goes.
+    outlets = [pylsl.StreamOutlet(info)]
+    stack.callback(outlets.clear)
+    origin = pylsl.local_clock()
+    from_unix_s = origin - time.time()
 
-    def send(index: int, samples: Samples, fault: str) -> None:
+    def send(index: int, samples: Samples, fault: str, times: Times) -> None:
         nonlocal origin
         origin += 20 * (fault == "clock step")
         if fault == "not numbers":
             samples[::2], samples[1::2] = np.nan, np.inf
-        outlet.push_chunk(samples, origin + (index + BLOCK - 1) / FS)
+        stamps = origin + (index + BLOCK - 1) / FS if times is None else (times + from_unix_s).tolist()
+        outlets[0].push_chunk(samples, stamps)
 
     return send
 
@@ -84,7 +97,10 @@ def main() -> None:
     threading.Thread(target=listen, daemon=True).start()
     random = np.random.default_rng(list(options.name.encode()))
     with ExitStack() as stack:
-        send = mqtt_device(stack, options.port, options.name) if options.port else lsl_device(options.name)
+        if options.port:
+            send = mqtt_device(stack, options.port, options.name, LABELS, os.getpid())
+        else:
+            send = lsl_device(stack, options.name, LABELS)
         began, index, loud, mute = time.monotonic(), 0, False, False
         while (order := "" if orders.empty() else orders.get()) != "end":
             loud = {"loud": True, "quiet": False}.get(order, loud)
@@ -93,7 +109,7 @@ def main() -> None:
             samples = (random.normal(0, 10, (BLOCK, len(LABELS))) + tone[:, None]).astype(np.float32)
             time.sleep(max(0.0, began + (index + BLOCK) / FS - time.monotonic()))
             if not mute and order != "lost block":
-                send(index, samples, order)
+                send(index, samples, order, None)
             index += BLOCK
 
 

@@ -137,12 +137,14 @@ class Listener:
     Attributes:
         alerts: Each with the ``time.monotonic()`` of its arrival.
         status: The latest.
+        states: By stream, each state that a status showed, with the Unix time of its arrival.
         wills: How often the broker has announced the monitor's death.
     """
 
     def __init__(self) -> None:
         self.alerts: list[tuple[float, dict[str, Any]]] = []
         self.status: dict[str, Any] = {"online": False, "streams": []}
+        self.states: dict[str, list[tuple[float, str]]] = {}
         self.wills = 0
         self._subscribed = threading.Event()
 
@@ -169,4 +171,6 @@ class Listener:
             self.alerts.append((arrived, body))
         else:
             self.status = body
+            for stream in body["streams"]:
+                self.states.setdefault(stream["name"], []).append((time.time(), stream["state"]))
             self.wills += not body["online"] and body["time"] is None

@@ -1,9 +1,11 @@
 import sys
+from itertools import pairwise
 
 import pytest
 
 from benchmarks.fault_ledger import Ledger, Span
-from benchmarks.faults import run_faults
+from benchmarks.faults import enter, run_faults
+from benchmarks.faulty_patients import FAULTS, Trial, script
 from streamrec.alert import Alert, iso_time
 from tests.brokers import require_mosquitto
 
@@ -16,9 +18,10 @@ def test_every_alert_is_accounted_for_across_kills_of_the_broker_and_the_monitor
     assert (ledger.faults["broker kill"], ledger.faults["monitor kill"], ledger.faults.total()) == (1, 1, 14)
 
 
-def episode(kind, at):
+def episode(kind, at, interrupted=False):
     start = Alert.start(run="", stream="bed", kind=kind, t=at, onset=at, time=iso_time(at))
-    return [start.to_dict(), start.end(at + 1, message="", time=iso_time(at + 1)).to_dict()]
+    end = start.end(at + 1, message="", time=iso_time(at + 1), interrupted=interrupted)
+    return [start.to_dict(), end.to_dict()]
 
 
 LOST, SEIZURE, FALSE = episode("signal_lost", 13), episode("ictal", 31), episode("ictal", 90)
@@ -43,3 +46,61 @@ def test_the_ledger_notices_each_kind_of_discrepancy(written, received, words):
     ledger = Ledger(outages=[Span("bed", "gap", 10, 15)], tones=[probe], probes=[probe])
     kinds = [kind for kind, found in ledger.discrepancies(written, received).items() if found]
     assert [words in kind for kind in kinds] == ([True] if words else [])
+
+
+NOISE, ELECTRODES, LONG = "added noise", "lost electrodes in a seizure", "long seizure"
+# For each fault from 0 s on, what a monitor does that is right: its alerts, and when each state begins.
+RIGHT = {
+    NOISE: (
+        episode("signal_bad", 11) + episode("ictal", 81),
+        {0: "normal", 11: "bad_signal", 55: "normal", 81: "ictal", 103: "normal"},
+    ),
+    ELECTRODES: (
+        episode("signal_bad", 28) + episode("ictal", 22, interrupted=True) + episode("ictal", 96),
+        {0: "normal", 6: "ictal", 52: "bad_signal", 70: "normal", 96: "ictal", 118: "normal"},
+    ),
+    LONG: (
+        episode("ictal", 6) + episode("prolonged", 302) + episode("ictal", 396),
+        {0: "normal", 6: "ictal", 338: "normal", 396: "ictal", 418: "normal"},
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "alerts", "changes", "words"),
+    [
+        *((name, None, {}, []) for name in RIGHT),
+        (NOISE, None, {11: "normal"}, ["Unwatched"]),
+        (NOISE, None, {30: "normal", 31: "bad_signal"}, ["Unwatched"]),
+        (NOISE, None, {81: "normal"}, ["passed under normal"]),
+        (NOISE, None, {55: "bad_signal"}, ["did not recover"]),
+        (NOISE, None, {55: None, 81: None, 103: None}, ["without a status", "did not recover"]),
+        (NOISE, episode("ictal", 81), {}, ["without their alert"]),
+        (NOISE, episode("signal_bad", 11), {}, ["missed"]),
+        (
+            ELECTRODES,
+            episode("signal_bad", 28) + episode("ictal", 22) + episode("ictal", 96),
+            {},
+            ["interrupt"],
+        ),
+        (LONG, None, {230: "normal", 301: "ictal"}, ["passed under normal"]),
+        (LONG, episode("ictal", 6) + episode("ictal", 396), {}, ["without their alert"]),
+    ],
+)
+def test_the_ledger_holds_each_minute_against_what_was_sent(name, alerts, changes, words):
+    trial = Trial(next(fault for fault in FAULTS if fault.name == name), 0, hides_seizure=False)
+    alerts, begins = alerts or RIGHT[name][0], RIGHT[name][1] | changes
+    states = [(t, begins[max(at for at in begins if at <= t)]) for t in range(trial.ended)]
+    ledger = Ledger(sent=[Span("bed", "sent", 0, trial.ended)], states={"bed": [s for s in states if s[1]]})
+    enter(ledger, "bed", 0, trial)
+    kinds = [kind for kind, found in ledger.discrepancies(alerts, alerts).items() if found]
+    assert [part in kind for part, kind in zip(words, kinds, strict=True)] == [True] * len(words)
+
+
+def test_the_scripts_hold_every_fault_one_after_another():
+    scripts = [script(0, number, 1000) for number in range(20)]
+    assert {trial.fault for trials in scripts for trial in trials} == set(FAULTS)
+    for trials in scripts:
+        assert trials[0].fault.new_device
+        assert all(a.ended <= b.began for a, b in pairwise(trials))
+        assert 900 < trials[-1].ended <= 1000
