@@ -25,6 +25,7 @@ class Reading:
         pairs: By measure name, channel-by-channel matrices.
         watched: Whether a seizure could have been found at this step.
         spectrum: About once a second, the logarithm of the power in a few bands, bands by channels.
+        features: By the name of a learnt model, what its weights were applied to.
     """
 
     t: float
@@ -37,3 +38,4 @@ class Reading:
     pairs: Mapping[str, Floats] = field(default_factory=dict)
     spectrum: Floats | None = None
     watched: bool = False
+    features: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)

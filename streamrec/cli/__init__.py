@@ -14,7 +14,18 @@ from streamrec.errors import StreamrecError
 from streamrec.text import printable
 from streamrec.version import __version__
 
-COMMANDS = ("demo", "monitor", "replay", "analyze", "subscribe", "streams", "info", "evaluate", "calibrate")
+COMMANDS = (
+    "demo",
+    "monitor",
+    "replay",
+    "analyze",
+    "subscribe",
+    "streams",
+    "info",
+    "evaluate",
+    "calibrate",
+    "learn",
+)
 
 app = typer.Typer(
     help="Real-time seizure monitoring of EEG with recurrence analysis.\n\n"

@@ -11,11 +11,13 @@ import typer
 from streamrec.cli.options import (
     ChannelsOption,
     ConfigOption,
+    EventsOption,
     FsOption,
     JobsOption,
     LabelsOption,
     PerChannelOption,
     SchedulerOption,
+    SubjectOption,
     UnitOption,
     channel_list,
     label_list,
@@ -35,13 +37,8 @@ def calibrate(
         Path | None,
         typer.Option("--out", "-o", metavar="FILE", help="Where to write the config. By default, stdout."),
     ] = None,
-    events: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="An events file of seizures, added to the recordings' labels."),
-    ] = None,
-    subject: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Fit only this subject, where there are several.")
-    ] = None,
+    events: EventsOption = None,
+    subject: SubjectOption = None,
     config: ConfigOption = "scalp",
     channels: ChannelsOption = None,
     per_channel: PerChannelOption = False,
@@ -75,7 +72,7 @@ def calibrate(
     common = Overrides(None, fs, unit, label_list(labels))
     found = {item: plan_for(item, wanted, common) for item in find_inputs(files)}
     plans = calibration.choose_recordings(found, subject)
-    calibration_text.check_destination(out)
+    calibration_text.check_destination(out, "calibrate")
     marked = count_seizures(events) if events else 0
     owners = Counter(plan.owner for plan in plans.values())
     tasks = [

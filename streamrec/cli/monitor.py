@@ -73,6 +73,9 @@ def monitor(
     record_events: Annotated[
         bool, typer.Option("--record-events", help="With --record, keep only the signal around alerts.")
     ] = False,
+    learn: Annotated[
+        bool, typer.Option("--learn", help="Correct a learnt config's early model by the dashboard's marks.")
+    ] = False,
     web: Annotated[bool, typer.Option("--web", help="Serve the dashboard.")] = False,
     web_address: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help=f"Serve the dashboard here, not at {WEB_ADDRESS}.")
@@ -120,6 +123,8 @@ def monitor(
     protocol = {key: value for key, value in protocol.items() if value is not None}
     if protocol and not trigger:
         raise InputError("The --trigger-... options need somewhere to send triggers. Add --trigger TARGET.")
+    if learn and not (web or web_address):
+        raise InputError("--learn takes its marks from the dashboard. Add --web.")
     with process.unattended():
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim, folder_of
@@ -149,6 +154,12 @@ def monitor(
             triggers = trigger_sender(Triggers(*trigger, **protocol), watched, name) if trigger else None
             address = web_address or (WEB_ADDRESS if web else None)
             sinks, dashboard = _sinks(alerts or [], name, record, record_events, address)
+            learner = None
+            if learn:
+                from streamrec.monitor.learner import Learner, check_learnable
+
+                check_learnable([subject for each in watched for subject in each.subjects])
+                sinks.append(learner := Learner(folder_of(name)))
             prepare_kernels(subject.config() for each in watched for subject in each.subjects)
 
             def ready() -> None:
@@ -163,6 +174,8 @@ def monitor(
                 )
 
             running = Monitor(name, watched, sinks, journal, folder_of(name) / "baselines")
+            if learner:
+                learner.use_model = running.use_model
             if dashboard:
                 dashboard.attach(running.accept_as_normal)
             running.triggers = triggers

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -36,6 +37,13 @@ JobsOption = Annotated[
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Work on the Dask cluster of this scheduler, as tcp://HOST:PORT."),
+]
+EventsOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="An events file of seizures, added to the recordings' labels."),
+]
+SubjectOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Fit only this subject, where there are several.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 

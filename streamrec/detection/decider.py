@@ -8,7 +8,8 @@ import numpy as np
 from streamrec.alert import Alert, Evidence, Kind
 from streamrec.detection.background import Background
 from streamrec.detection.conditions import Conditions, rule_score
-from streamrec.detection.evidence import explain
+from streamrec.detection.evidence import HEADLINES, explain, list_channels
+from streamrec.detection.model_score import ModelScore
 from streamrec.detection.montage import Montage
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.detection.settings import Config
@@ -21,7 +22,7 @@ PROLONGED_S = 300.0
 _UNSEEN_S = 30.0
 # A channel that is lost this soon after it showed an episode may show it still.
 _LOST_WITHIN_S = 4.0
-_LONGEST_WARNING_S = 300.0
+LONGEST_WARNING_S = 300.0
 _KINDS: tuple[Kind, ...] = ("ictal", "early", "preictal")
 
 
@@ -52,12 +53,16 @@ class Decider:
 
     Attributes:
         background: The baselines.
+        models: The learnt measures, by name. ``scores`` has their values at the last step.
         seizure: The start of the ictal episode whose rules still hold. That can be past its ``max_s``.
     """
 
     def __init__(self, info: StreamInfo, config: Config, run: str = "") -> None:
         self._stream, self._config, self._run = info.name, config, run
-        channels = len(Montage(info.labels, config.conditioning).labels)
+        labels = Montage(info.labels, config.conditioning).labels
+        channels = len(labels)
+        self.models = {name: ModelScore(m, config, labels, info.fs) for name, m in config.models().items()}
+        self.scores: dict[str, Floats] = {}
         self.background = Background(config, channels, info.unit)
         self._conditions = Conditions(config, channels, self.background)
         self._rules = [
@@ -97,6 +102,8 @@ class Decider:
     def update(self, reading: Reading) -> list[Alert]:
         """The alerts that ``reading`` decides."""
         t = self._last_t = reading.t
+        self.scores = {name: model.update(reading) for name, model in self.models.items()}
+        reading = self._with_scores(reading)
         alerts = self._drop_unseen(t)
         with np.errstate(all="ignore"):
             self.background.judge(reading, has_evidence=self._has_ictal_evidence())
@@ -104,6 +111,7 @@ class Decider:
         if self.background.rescaled:
             # The evidence so far was gathered against the wrong baseline.
             alerts += self.finish(t, "The signal has changed in size alone, as with a new gain.")
+            self._restart_models()
         for rule in self._rules:
             self._follow(rule, reading)
         # Nothing else depends on an early episode: it is too often wrong to be kept out of the baselines.
@@ -117,6 +125,8 @@ class Decider:
                 rule.trigger.reset()
         alerts += self._decide("preictal", reading)
         self.background.learn(reading, in_seizure=after_seizure)
+        for model in self.models.values():
+            model.learn(reading, in_seizure=after_seizure)
         return alerts
 
     def annotate(self, reading: Reading) -> Reading:
@@ -127,6 +137,7 @@ class Decider:
             thresholds.setdefault(outcome.condition.measure, outcome.threshold)
             if outcome.baseline is not None:
                 baselines.setdefault(outcome.condition.measure, outcome.baseline)
+        reading = self._with_scores(reading)
         faults = reading.faults
         if (noisy := self.background.noisy).any():
             faults = tuple(fault or ("noise" if noisy[at] else "") for at, fault in enumerate(faults))
@@ -143,9 +154,20 @@ class Decider:
     def accept_as_normal(self, t: float, reason: str) -> list[Alert]:
         """Make the present signal the baseline, and close the episodes."""
         self.background.accept_as_normal(self.seizure.onset if self.seizure else -inf)
+        self._restart_models()
         alerts = self.finish(t, reason)
         self._kinds["ictal"].refractory_until = -inf
         return alerts
+
+    def _with_scores(self, reading: Reading) -> Reading:
+        if not self.models:
+            return reading
+        features = {name: model.features for name, model in self.models.items()}
+        return replace(reading, values={**reading.values, **self.scores}, features=features)
+
+    def _restart_models(self) -> None:
+        for model in self.models.values():
+            model.restart()
 
     def _has_ictal_evidence(self) -> bool:
         return any(rule.trigger.has_evidence for rule in self._kinds["ictal"].rules)
@@ -198,7 +220,7 @@ class Decider:
             self.seizure = episodes.open if kind == "ictal" else self.seizure
             return [episodes.open]
         longest_s = self._config.rules[episodes.open.rule or ""].max_s
-        longest_s = longest_s or (inf if kind == "ictal" else _LONGEST_WARNING_S)
+        longest_s = longest_s or (inf if kind == "ictal" else LONGEST_WARNING_S)
         if t - episodes.open.t < longest_s:
             return []
         for rule in holding:
@@ -239,6 +261,10 @@ class Decider:
     def _start(self, rule: _Rule, reading: Reading) -> Alert:
         settings = rule.settings
         channels, evidence, message = explain(rule.name, settings, self._conditions, reading.channels)
+        first, *others = settings.conditions
+        if not others and (model := self.models.get(first.measure)):
+            channels, evidence, why = model.explain(first.measure, first.threshold)
+            message = f"{HEADLINES[settings.kind]} on {list_channels(channels)}. {why}"
         # A trailing window or median passes a threshold about half its length after the signal does.
         windows = [self._config.measures[c.measure.partition(".")[0]].window_s for c in settings.conditions]
         return Alert.start(

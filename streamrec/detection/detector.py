@@ -16,6 +16,7 @@ from streamrec.detection.decider import Decider
 from streamrec.detection.evidence import list_channels
 from streamrec.detection.failed_measures import FailedMeasures
 from streamrec.detection.measurer import Measurer
+from streamrec.detection.model import EARLY_MODEL, Model
 from streamrec.detection.settings import ConditioningSettings, ConfigLike, load_config
 from streamrec.detection.stored_baseline import StoredBaseline, baseline_key
 from streamrec.errors import InputError
@@ -315,6 +316,11 @@ class Detector:
         except (OverflowError, OSError, ValueError):
             # A sender's clock beyond any calendar must not cost the alert.
             return alerts
+
+
+def use_model(detector: Detector, model: Model) -> None:
+    """Give a running detector another version of its early model. It is no part of the public surface."""
+    detector._decider.models[EARLY_MODEL].use(model)
 
 
 def _labels(channels: int | Sequence[str]) -> tuple[str, ...]:

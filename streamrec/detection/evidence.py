@@ -9,7 +9,7 @@ from streamrec.detection.conditions import Conditions, Outcome
 from streamrec.detection.rule_settings import RuleSettings
 
 _CHANNELS_IN_DETAIL = 3
-_HEADLINES = {
+HEADLINES = {
     "ictal": "Possible seizure",
     "early": "Early, unconfirmed sign of a seizure",
     "preictal": "Experimental pre-ictal warning",
@@ -36,7 +36,7 @@ def explain(
     )
     channels, strongest = tuple(labels[channel] for channel in holding), holding[0]
     reasons = ", ".join(_phrase(outcome, strongest) for outcome in _crossed(outcomes, strongest))
-    what = _HEADLINES[rule.kind]
+    what = HEADLINES[rule.kind]
     if rule.repeats > 1:
         what += f": {rule.repeats} short rises within {rule.within_s:g} s, the latest"
     return channels, evidence, f"{what} on {list_channels(channels)}. On {labels[strongest]}, {reasons}."

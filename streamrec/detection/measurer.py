@@ -46,7 +46,10 @@ class Measurer:
         self._spectrum = spectrum.Spectrum(self._conditioner.fs, len(self.channels), bands) if bands else None
         self._steps, self._steps_per_spectrum = 0, spectrum.steps_per_spectrum(config.hop_s)
         self._lanes: dict[_LaneKey, Lane] = {}
-        self._measures = {name: self._measure(name, table) for name, table in config.measures.items()}
+        models = config.models()
+        self._measures = {
+            n: self._measure(n, table) for n, table in config.measures.items() if n not in models
+        }
         self._guarded = {n: f for n, f in self._measures.items() if isinstance(f, GuardedMeasure)}
         absent = {
             output_name(name, out) for name, measure in self._measures.items() for out in measure.absent

@@ -24,6 +24,7 @@ from streamrec.config import Settings, read_toml, validate
 from streamrec.detection.live_measures import settings_of
 from streamrec.detection.live_measures.base import Band, MeasureSettings
 from streamrec.detection.live_measures.guard import UnavailableSettings
+from streamrec.detection.model import MODEL_KIND, Model
 from streamrec.detection.rule_settings import Condition, RuleSettings
 from streamrec.errors import InputError, suggest
 from streamrec.text import user_path
@@ -147,7 +148,12 @@ class StreamSettings(_WatchedSettings):
             raise InputError(f"In [[streams]], {str(error).removeprefix('--')}") from None
 
 
-_OF_ITS_KIND = BeforeValidator(settings_of)
+def _measure_or_model(table: Any) -> Any:
+    is_model = isinstance(table, Mapping) and table.get("kind") == MODEL_KIND
+    return Model.model_validate(table) if is_model else settings_of(table)
+
+
+_OF_ITS_KIND = BeforeValidator(_measure_or_model)
 
 
 class Config(Settings):
@@ -199,6 +205,21 @@ class Config(Settings):
                     f"baseline.doubtful_if: no measure is called {condition.measure!r}. {advice}"
                 )
         return self
+
+    @model_validator(mode="after")
+    def _models_have_their_inputs(self) -> Self:
+        models = self.models()
+        for name, model in models.items():
+            if lost := [each for each in model.inputs if each in models or each not in self.outputs()]:
+                raise ValueError(
+                    f"measures.{name}: the model needs the measure {lost[0]!r}. "
+                    "Put that back, or run `streamrec learn` again"
+                )
+        return self
+
+    def models(self) -> dict[str, Model]:
+        """The measures that were learnt. They are computed from the others."""
+        return {name: table for name, table in self.measures.items() if isinstance(table, Model)}
 
     def outputs(self) -> tuple[str, ...]:
         """The names of the values in a reading, as rules call them."""

@@ -102,5 +102,7 @@ def baseline_key(info: StreamInfo, subject: str, config: Config, measures: list[
     """A digest of all that the baselines of ``measures`` depend on. Thresholds are no part of it."""
     settings = config.model_dump(mode="json", include={"hop_s", "conditioning", "baseline", "measures"})
     del settings["baseline"]["max_age_s"]
+    for name in config.models():
+        del settings["measures"][name]
     parts = [info.name, subject, info.fs, info.labels, measures, settings]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from math import log
+from typing import TypeVar
 
 from streamrec.channels import listed
 from streamrec.detection.settings import Config
@@ -12,12 +13,15 @@ from streamrec.episode import seconds_in
 from streamrec.errors import InputError, suggest
 from streamrec.evaluation.intervals import DAY_S, daily_interval
 from streamrec.evaluation.scoring import score
+from streamrec.evaluation.sessions import Session
 from streamrec.evaluation.sweep import SubjectTrials, Trial
 from streamrec.offline.inputs import Input
 from streamrec.offline.subject_recordings import FilePlan
 
 # No event in a time that should hold this many shows, with 95% confidence, that the rate is lower.
 _EVENTS_TO_SHOW = -log(0.05)
+
+_Result = TypeVar("_Result", SubjectTrials, Session)
 
 
 @dataclass(frozen=True)
@@ -88,9 +92,9 @@ def choose_recordings(plans: dict[Input, FilePlan], only: str | None) -> dict[In
     return plans
 
 
-def by_subject(results: Iterable[SubjectTrials]) -> list[list[SubjectTrials]]:
+def by_subject(results: Iterable[_Result]) -> list[list[_Result]]:
     """The recordings that go into each fit."""
-    groups: dict[object, list[SubjectTrials]] = {}
+    groups: dict[object, list[_Result]] = {}
     for own in results:
         groups.setdefault(_fit_key(own.subject), []).append(own)
     return list(groups.values())

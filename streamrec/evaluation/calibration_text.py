@@ -15,10 +15,10 @@ from streamrec.runtime.atomic_files import check_writable
 from streamrec.text import absolute, printable
 from streamrec.version import __version__
 
-_MADE_BY = "Written by streamrec calibrate"
+_MADE_BY = "Written by streamrec"
 
 
-def check_destination(out: Path | None) -> None:
+def check_destination(out: Path | None, command: str) -> None:
     """Refuse, before the long work, a config that could not be written, or only over someone's own file."""
     require("tomli_w", "evaluate", "Writing a config")
     if out is None:
@@ -31,8 +31,8 @@ def check_destination(out: Path | None) -> None:
         return
     except OSError as error:
         raise InputError(f"Cannot use {out}: {error.strerror}. Pass another --out.") from None
-    if head and _MADE_BY.encode() not in head:
-        raise InputError(f"{out} exists, and calibrate did not write it. Pass another --out, or remove it.")
+    if head and f"{_MADE_BY} {command}".encode() not in head:
+        raise InputError(f"{out} exists, and {command} did not write it. Pass another --out, or remove it.")
 
 
 def ladder_text(fit: Fit) -> str:
@@ -52,7 +52,7 @@ def ladder_text(fit: Fit) -> str:
 
 def config_text(wanted: SubjectList, fits: Sequence[tuple[SubjectTrials, Fit | None]], per_day: float) -> str:
     """The whole config with each fitted sensitivity, under a comment that says how they were found."""
-    notes = [f"{_MADE_BY} {__version__} for at most {per_day:g} false alarms a day."]
+    notes = [f"{_MADE_BY} calibrate {__version__} for at most {per_day:g} false alarms a day."]
     config = wanted.config.to_table()
     for own, fit in fits:
         # A subject that could not be fitted is listed too, or the new config would leave it unwatched.

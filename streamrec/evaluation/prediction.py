@@ -13,7 +13,7 @@ from streamrec.evaluation.sweep import Trial
 # A label's onset is uncertain by seconds, so a later warning may be a detection.
 LEAD_S = 10.0
 # As in event scoring, seizures closer than this are one.
-_SAME_SEIZURE_S = 90.0
+SAME_SEIZURE_S = 90.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Forecast:
 
 def forecast(trial: Trial, horizon_s: float) -> Forecast:
     """A seizure is warned if a warning was on at some time from ``horizon_s`` to ``LEAD_S`` before it."""
-    seizures = union(trial.seizures, joining_s=_SAME_SEIZURE_S)
+    seizures = union(trial.seizures, joining_s=SAME_SEIZURE_S)
     warnings = [(episode.t, episode.end) for episode in trial.preictal]
     covered = [(start + LEAD_S, end + horizon_s) for start, end in warnings]
     return Forecast(

@@ -13,7 +13,7 @@ from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config
 from streamrec.detection.subjects import Subject
 from streamrec.episode import Episode, Span, episodes_of, union
-from streamrec.errors import InputError, PluginError, suggest
+from streamrec.errors import PluginError
 from streamrec.offline.labels.lookup import Labels, find_labels, place_events
 from streamrec.offline.stamp import key_of
 from streamrec.offline.subject_recordings import FilePlan, SubjectRecording, read_together, unwatched
@@ -139,10 +139,7 @@ class Sweep(Task[Swept]):
 
     def run(self, progress: Progress) -> Swept:
         parts, told = self.plan.open(self.item)
-        if self.only and not self.plan.owner:
-            names = [part.name for part in parts]
-            if not (parts := [part for part in parts if self.only in {part.name, part.id.full_name}]):
-                raise InputError(f"It has no subject {self.only!r}. {suggest(self.only, names)}")
+        parts = self.plan.only(parts, self.only)
         assumed = Labels([], "assumed seizure-free") if self.assume_seizure_free else None
         labelled = {part: own for part in parts if (own := find_labels(self.item, part) or assumed)}
         marks = {part: self._marks(part) for part in labelled}
@@ -214,6 +211,9 @@ def _needed(config: Config, sensitivity: float, warnings: bool) -> Config:
     rules = {name: rule for name, rule in config.rules.items() if warnings or rule.kind == "ictal"}
     used = {condition.measure.partition(".")[0] for rule in rules.values() for condition in rule.conditions}
     used |= {condition.measure.partition(".")[0] for condition in config.baseline.doubtful_if}
+    used |= {
+        each.partition(".")[0] for n, model in config.models().items() if n in used for each in model.inputs
+    }
     measures = {name: table for name, table in config.measures.items() if name in used} or config.measures
     return config.model_copy(update={"sensitivity": sensitivity, "rules": rules, "measures": measures})
 

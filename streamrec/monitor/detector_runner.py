@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from streamrec.alert import Alert, Evidence, iso_time
-from streamrec.detection.detector import Detector
+from streamrec.detection.detector import Detector, use_model
+from streamrec.detection.model import Model
 from streamrec.detection.subjects import Subject, new_detector
 from streamrec.errors import InputError
 from streamrec.monitor.baseline_keeper import BaselineKeeper
@@ -121,6 +122,7 @@ class DetectorRunner:
     Attributes:
         info: The subject's part of the stream; None before the first block, and while it lacks a channel.
         verdict: The latest.
+        model: The early model that marks have led to, in place of the config's.
         baselines: Carries the baseline from one detector to the next.
         restarts: Whether new baselines keep the stream from being watched.
         t: Stream seconds after the last sample that was taken.
@@ -146,6 +148,7 @@ class DetectorRunner:
         self._detector: Detector | None = None
         self._retry_t = self.t = self.due_t = 0.0
         self.verdict = Verdict()
+        self.model: Model | None = None
         self.restarts = Restarts()
         max_age_s = self.config.baseline.max_age_s if store else 0.0
         self.baselines = BaselineKeeper(owner, max_age_s, store or BaselineStore(None), counters)
@@ -251,6 +254,8 @@ class DetectorRunner:
     def _detect(self, block: Block) -> Verdict | BaseException:
         assert self._detector
         try:
+            if self.model:
+                use_model(self._detector, self.model)
             return Verdict.of(self._detector, self._detector.update(block.samples, index=block.index))
         except BaseException as error:  # A panic in compiled code may be no Exception.
             return error

@@ -8,6 +8,7 @@ from functools import partial
 from streamrec.alert import Evidence
 from streamrec.detection.detector import LOST_AFTER_S
 from streamrec.detection.evidence import list_channels
+from streamrec.detection.model import Model
 from streamrec.detection.subjects import Subject
 from streamrec.errors import InputError
 from streamrec.monitor.baseline_store import BaselineStore
@@ -134,6 +135,10 @@ class SubjectMonitor:
         if self.state == "no_signal" or not self._expecting:
             raise InputError("There is no signal to take as normal. Try again when samples arrive.")
         await self._runner.accept_as_normal()
+
+    def use_model(self, model: Model) -> None:
+        """Use this version of the early model from the next block on."""
+        self._runner.model = model
 
     async def finish(self) -> None:
         """Analyse the rest of a recording that has ended, and close the open episodes."""

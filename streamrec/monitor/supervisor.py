@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from streamrec.alert import iso_time
+from streamrec.detection.model import Model
 from streamrec.detection.subjects import Subject
 from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
@@ -134,6 +135,13 @@ class Monitor:
                     await asyncio.shield(subject.accept_as_normal())
                     return True
         return False
+
+    def use_model(self, name: str, model: Model) -> None:
+        """Give the subject of that full name another version of its early model."""
+        for stream in self._streams:
+            for subject in stream.monitors.values():
+                if subject.id.full_name == name:
+                    subject.use_model(model)
 
     def _watch(self, source: Source, subjects: Sequence[Subject]) -> None:
         self._streams.append(WatchedStream(source, subjects, self._dispatcher, self._pool, self._store))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamrec.channels import Overrides, WherePresent, find_channel, left_out, listed
 from streamrec.detection.subjects import Subject, SubjectList, by_connection, channels_to_open, expand
-from streamrec.errors import InputError
+from streamrec.errors import InputError, suggest
 from streamrec.offline.inputs import Input
 from streamrec.sinks.recorded.owner import read_owner
 from streamrec.sources import files
@@ -125,6 +125,14 @@ class FilePlan:
         if skipped := [channel for channel in parts[0].skipped if channel.label not in used]:
             remarks.append(f"Left out: {'; '.join(left_out(skipped))}.")
         return parts, [*remarks, *dict.fromkeys(note for part in parts for note in part.notes)]
+
+    def only(self, parts: list[SubjectRecording], name: str | None) -> list[SubjectRecording]:
+        """Those of ``parts`` that ``--subject`` asks for. A recorded file was chosen by its owner."""
+        if not name or self.owner:
+            return parts
+        if chosen := [part for part in parts if name in {part.name, part.id.full_name}]:
+            return chosen
+        raise InputError(f"It has no subject {name!r}. {suggest(name, [part.name for part in parts])}")
 
     def _as_rig(self, item: Input) -> list[SubjectRecording]:
         overrides = self.readings[0][0]

@@ -14,6 +14,7 @@ SEIZURE_KINDS = ("ictal", "prolonged", "preictal")
 # Listed apart, so that neither signal faults nor early detections can push a seizure off the list.
 Listing = Literal["faults", "early", "seizures"]
 STORE_VERSION = 1
+STORE_FILE = "dashboard.sqlite"
 MAX_CLIP_BYTES = 1024 * 2**20
 _MAX_UNJUDGED = 100_000
 _MAX_STRETCHES = 100_000
@@ -147,6 +148,15 @@ class Store:
         """The ictal episodes of one stream in one run."""
         return self._episodes("WHERE run = ? AND stream = ? AND kind = 'ictal' ORDER BY rowid", run, stream)
 
+    def detections(self, run: str, stream: str) -> list[Entry]:
+        """The ictal and the early episodes of one stream in one run."""
+        return self._episodes("WHERE run = ? AND stream = ? AND kind IN ('ictal', 'early')", run, stream)
+
+    def verdicts(self) -> dict[str, bool]:
+        """Whether each episode that is marked true or false is true, in the order of marking."""
+        query = "SELECT episode, mark FROM episodes WHERE mark IN ('true', 'false') ORDER BY marked, rowid"
+        return {episode: mark == "true" for episode, mark in self._db.execute(query)}
+
     def save_clip(self, episode: str, excerpt: bytes) -> None:
         """Write the signal around an alert. The oldest clips make room, those of seizure alerts last."""
         with self._db:
@@ -185,6 +195,10 @@ class Store:
         """A stream's stretches, oldest first."""
         rows = self._db.execute("SELECT * FROM stretches WHERE stream = ? ORDER BY rowid", (stream,))
         return [ExportSpan(*row) for row in rows]
+
+    def files(self) -> list[ExportSpan]:
+        """The stretches that are recorded files."""
+        return [ExportSpan(*row) for row in self._db.execute("SELECT * FROM stretches WHERE file != ''")]
 
     def _episodes(self, where: str, *values: Any) -> list[Entry]:
         return [

@@ -23,7 +23,7 @@ except ImportError:
 from streamrec.review.exports import Exports
 from streamrec.review.logbook import Logbook
 from streamrec.review.signals import Signals
-from streamrec.review.store import Entry
+from streamrec.review.store import STORE_FILE, Entry
 from streamrec.sinks.liveness import Liveness
 from streamrec.web.access import Access, parse_address
 from streamrec.web.budget import Budget
@@ -68,7 +68,7 @@ class Dashboard(Sink):
         self._access = Access(self._host)
         self._broadcast = Broadcast()
         self._liveness = Liveness()
-        self._logbook = Logbook(state / "dashboard.sqlite", self._announce)
+        self._logbook = Logbook(state / STORE_FILE, self._announce)
         self._signals = Signals(self._logbook)
         self._routes = Routes(
             self._liveness,
