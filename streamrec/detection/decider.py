@@ -46,6 +46,10 @@ class _Episodes:
     rules: list[_Rule]
     open: Alert | None = None
     refractory_until: float = -inf
+    ended_at: float = -inf
+    held_at: float = -inf
+    # How long the open episode outlasts its rules, because it is a relapse.
+    pause_s: float = 0.0
 
 
 class Decider:
@@ -209,7 +213,9 @@ class Decider:
     def _decide(self, kind: Kind, reading: Reading) -> list[Alert]:
         episodes, t = self._kinds[kind], reading.t
         holding = [rule for rule in episodes.rules if rule.trigger.on]
-        if not holding:
+        if holding:
+            episodes.held_at = t
+        elif episodes.open is None or t - episodes.held_at > episodes.pause_s:
             return self._end(kind, t, "The measures are back near their baselines.")
         if episodes.open is None:
             # A trigger can be on from hysteresis alone. An alert needs evidence of its own.
@@ -217,6 +223,8 @@ class Decider:
             if not evident or t < episodes.refractory_until or (kind == "ictal" and self.seizure):
                 return []
             episodes.open = self._start(evident[0], reading)
+            relapse_s = evident[0].settings.relapse_s
+            episodes.pause_s = relapse_s if t - episodes.ended_at <= relapse_s else 0.0
             self.seizure = episodes.open if kind == "ictal" else self.seizure
             return [episodes.open]
         longest_s = self._config.rules[episodes.open.rule or ""].max_s
@@ -294,5 +302,6 @@ class Decider:
         start, episodes.open = episodes.open, None
         if start is None:
             return []
+        episodes.ended_at = t
         episodes.refractory_until = t + self._config.rules[start.rule or ""].refractory_s
         return [start.end(t, message=message, interrupted=interrupted)]

@@ -62,6 +62,7 @@ class RuleSettings(Settings):
     release: float = Field(default=0.5, gt=0, le=1)
     release_s: NonNegativeFloat = 5.0
     refractory_s: NonNegativeFloat = 30.0
+    relapse_s: NonNegativeFloat = 0.0
     max_s: PositiveFloat | None = None
     check_gain: bool = True
     repeats: PositiveInt = 1

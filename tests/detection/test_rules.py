@@ -185,6 +185,12 @@ def test_max_s_ends_the_episode_once_and_leaves_the_baseline():
     assert alerts[-1].evidence[0].baseline == 1
 
 
+def test_a_seizure_that_waxes_and_wanes_becomes_one_episode():
+    x = series(*[(start, start + 10, 5) for start in (100, 140, 180, 220, 400)], length=500)
+    ends = [alert.t for alert in decide(x, all=[RATIO], refractory_s=0, relapse_s=40)]
+    assert ends == [101, 115, 141, 275, 401, 415]
+
+
 def test_a_warning_is_not_on_for_ever():
     start, end = decide(series((100, 900, 5), length=900), kind="preictal", all=[ABSOLUTE])
     assert (end.t - start.t, end.interrupted) == (300, True)
