@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import Figure, at_most, print_figures, quantity
-from streamrec.monitor.live_sources import open_live
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_live, open_sink
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.broker import connected
 from streamrec.mqtt.sample_format import encode_blocks

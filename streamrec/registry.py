@@ -262,9 +262,9 @@ READERS = Registry(
 SOURCES = Registry(
     "source",
     {
-        "lsl": "monitor.live_sources:open_lsl",
-        "mqtt": "monitor.live_sources:open_mqtt",
-        "mqtts": "monitor.live_sources:open_mqtt",
+        "lsl": "lsl.finder:open_lsl",
+        "mqtt": "mqtt.source:open_mqtt",
+        "mqtts": "mqtt.source:open_mqtt",
     },
 )
 # By scheme. A built-in one is a class that takes (uri, *, monitor).

@@ -193,7 +193,7 @@ def _sinks(
     sinks: list[Sink] = []
     recorder = dashboard = None
     if uris:
-        from streamrec.monitor.sink_addresses import open_sink
+        from streamrec.monitor.addresses import open_sink
 
         sinks += [open_sink(uri, monitor=name) for uri in dict.fromkeys(uris)]
     if record is not None:

@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncGenerator, Iterator
 
 from streamrec.channels import Overrides
-from streamrec.lsl.discovery import FORGET_S, Discovery, Outlet, Query, nothing_matches
+from streamrec.lsl.discovery import FORGET_S, Discovery, Outlet, Query, nothing_matches, parse_query
 from streamrec.lsl.inlet import SILENT_S
 from streamrec.lsl.source import LslSource
 from streamrec.runtime.sparse_log import SparseLog
@@ -105,3 +105,9 @@ class LslFinder(SourceFinder):
 
 def _identity(query: Query) -> tuple[str, ...]:
     return tuple(query.fields[key] for key in _IDENTITY)
+
+
+def open_lsl(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+    """One LSL stream, or a finder for a query."""
+    query = parse_query(uri)
+    return (LslSource if "name" in query.fields else LslFinder)(query, name=name, overrides=overrides)

@@ -9,7 +9,7 @@ from streamrec.channels import Overrides, left_out
 from streamrec.detection.settings import ConfigLike, StreamSettings
 from streamrec.detection.subjects import Subject, SubjectList, by_connection, new_detector
 from streamrec.errors import InputError
-from streamrec.monitor.live_sources import check_room, is_live, open_live
+from streamrec.monitor.addresses import check_lsl_file_limit, is_live, open_live
 from streamrec.runtime.credentials import redact
 from streamrec.sources.playback import Playback
 from streamrec.sources.source import Source, SourceFinder
@@ -54,7 +54,7 @@ def open_ward(
     own = [*[wanted.default] * len(sources), *wanted.by_entry]
     placed = [replace(subject, entry=position) for position, each in enumerate(own) for subject in each]
     connections = by_connection(placed, entries, Overrides(None, fs, unit, labels))
-    check_room(source for source, _, _ in connections)
+    check_lsl_file_limit(source for source, _, _ in connections)
     taken = {entry.name for entry in entries if entry.name}
     watched = []
     for source, overrides, subjects in connections:

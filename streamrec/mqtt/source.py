@@ -9,7 +9,7 @@ import aiomqtt
 
 from streamrec.channels import Overrides
 from streamrec.errors import InputError
-from streamrec.mqtt.address import BrokerAddress
+from streamrec.mqtt.address import BrokerAddress, parse_broker_address
 from streamrec.mqtt.broker import BrokerError, Receiver, connected
 from streamrec.mqtt.decoder import StreamDecoder
 from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, decode_description, resembles_block
@@ -218,3 +218,9 @@ def _without_retained_blocks(receive: Receiver) -> Receiver:
             receive(message)
 
     return filtered
+
+
+def open_mqtt(uri: str, name: str | None, overrides: Overrides) -> Source | SourceFinder:
+    """One MQTT topic, or a finder for a wildcard."""
+    address = parse_broker_address(uri)
+    return (MqttFinder if address.wildcard else MqttSource)(address, name=name, overrides=overrides)

@@ -17,8 +17,7 @@ from typer.testing import CliRunner
 from streamrec.cli import app
 from streamrec.errors import StreamrecError
 from streamrec.lsl.discovery import Discovery, parse_query
-from streamrec.monitor.live_sources import open_live
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_live, open_sink
 from streamrec.sources.files import open_recording
 from streamrec.status import MonitorStatus, StreamStatus
 from tests import brokers

@@ -14,7 +14,7 @@ from streamrec.errors import InputError
 from streamrec.lsl.discovery import Discovery, Outlet, Query, nothing_matches, parse_query
 from streamrec.lsl.finder import LslFinder
 from streamrec.lsl.replay import send_lsl
-from streamrec.monitor.live_sources import open_live
+from streamrec.monitor.addresses import open_live
 from streamrec.runtime import clock
 from streamrec.sources.playback import Playback
 from streamrec.stream import Block

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.errors import InputError
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_sink
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.broker import AccessError, BrokerError, connected
 from streamrec.runtime import event_loop

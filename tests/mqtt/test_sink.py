@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_sink
 from streamrec.mqtt import subscriber as subscription
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.subscriber import SeenAlerts, Subscription
@@ -27,7 +27,7 @@ MONITOR = """
 import asyncio, sys
 from streamrec.runtime.event_loop import run
 from streamrec.alert import Alert
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_sink
 from streamrec.status import MonitorStatus, StreamStatus
 
 async def main():

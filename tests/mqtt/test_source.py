@@ -8,7 +8,7 @@ import pytest
 
 from streamrec.channels import Overrides
 from streamrec.errors import InputError
-from streamrec.monitor.live_sources import is_live, open_live
+from streamrec.monitor.addresses import is_live, open_live
 from streamrec.mqtt import source as mqtt
 from streamrec.mqtt.address import parse_broker_address
 from streamrec.mqtt.replay import send_mqtt

@@ -11,8 +11,7 @@ import pytest
 import streamrec
 from streamrec import Alert, Detector, InputError, open_recording, register_measure
 from streamrec.detection.settings import load_config
-from streamrec.monitor.live_sources import open_live
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_live, open_sink
 from streamrec.registry import MEASURES, identify, mismatch
 from tests.evaluation.archive import run, write_edf, write_events
 from tests.monitor.doubles import monitoring, until

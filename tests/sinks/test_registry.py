@@ -11,9 +11,9 @@ import pytest
 
 from streamrec.alert import Alert
 from streamrec.errors import InputError
+from streamrec.monitor.addresses import open_sink
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.sink_addresses import open_sink
 from streamrec.runtime.state import state_folder
 from streamrec.status import MonitorStatus
 from tests.live import an_alert, opened, unique, until

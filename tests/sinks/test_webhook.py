@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import trustme
 
-from streamrec.monitor.sink_addresses import open_sink
+from streamrec.monitor.addresses import open_sink
 from streamrec.runtime.state import state_folder
 from tests.brokers import free_port
 from tests.live import an_alert, opened, until
