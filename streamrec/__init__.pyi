@@ -38,8 +38,8 @@ from streamrec.measures.rqa.window import recurrence_matrix as recurrence_matrix
 from streamrec.measures.rqa.window import rqa as rqa
 from streamrec.measures.structure.symbols import RecurrenceStructure as RecurrenceStructure
 from streamrec.measures.structure.symbols import recurrence_structure as recurrence_structure
-from streamrec.monitor.watching import Watch as Watch
-from streamrec.monitor.watching import watch as watch
+from streamrec.monitor.watch import Watch as Watch
+from streamrec.monitor.watch import watch as watch
 from streamrec.reading import Reading as Reading
 from streamrec.sinks.sink import Signal as Signal
 from streamrec.sinks.sink import Sink as Sink

@@ -16,8 +16,8 @@ from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
+from streamrec.monitor.stream_monitor import StreamMonitor
 from streamrec.monitor.ward import MAX_STREAMS, WatchedSource
-from streamrec.monitor.watched_stream import WatchedStream
 from streamrec.monitor.workers import Workers
 from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise, wait_for
@@ -60,7 +60,7 @@ class Monitor:
         self.triggers: TriggerSender | None = None
         self._sources, self._sinks, self._journal = sources, sinks, journal
         self._store = BaselineStore(baselines)
-        self._streams: list[WatchedStream] = []
+        self._streams: list[StreamMonitor] = []
         self._searches: list[Search] = []
         self._refused = 0
         self._fault = ""
@@ -144,7 +144,7 @@ class Monitor:
                     subject.use_model(model)
 
     def _watch(self, source: Source, subjects: Sequence[Subject]) -> None:
-        self._streams.append(WatchedStream(source, subjects, self._dispatcher, self._pool, self._store))
+        self._streams.append(StreamMonitor(source, subjects, self._dispatcher, self._pool, self._store))
 
     def _admit(self, source: Source, subjects: Sequence[Subject]) -> None:
         if len(self._streams) >= MAX_STREAMS:

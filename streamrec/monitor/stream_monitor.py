@@ -7,7 +7,7 @@ from streamrec.detection.subjects import Subject, expand
 from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.reader import StreamReader
-from streamrec.monitor.subject import SubjectMonitor
+from streamrec.monitor.subject_monitor import SubjectMonitor
 from streamrec.monitor.workers import Workers
 from streamrec.runtime.waits import cancel
 from streamrec.sources.backlog import QueuedBlock
@@ -19,7 +19,7 @@ from streamrec.stream import StreamInfo, SubjectId
 _MAX_SUBJECTS = 1024
 
 
-class WatchedStream:
+class StreamMonitor:
     """Reads ``source`` once, and hands each block to the monitor of each of ``subjects``.
 
     Subjects per channel are known only with the first block. Until then a monitor named as the stream
