@@ -14,7 +14,7 @@ from streamrec.cli.monitor import WEB_ADDRESS
 from streamrec.errors import InputError, require
 
 if TYPE_CHECKING:
-    from streamrec.monitor.ward import WatchedSource
+    from streamrec.monitor.source_list import WatchedSource
     from streamrec.sinks.sink import Sink
     from streamrec.web.dashboard import Dashboard
 
@@ -40,7 +40,7 @@ def demo(
         from streamrec.detection.settings import load_config
         from streamrec.detection.subjects import Subject
         from streamrec.monitor.compiling import prepare_kernels
-        from streamrec.monitor.ward import WatchedSource
+        from streamrec.monitor.source_list import WatchedSource
         from streamrec.sources.playback import Playback
         from streamrec.sources.simulated import open_scenario
 

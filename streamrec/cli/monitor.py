@@ -128,13 +128,13 @@ def monitor(
     with process.unattended():
         from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim, folder_of
+        from streamrec.monitor.source_list import open_sources
         from streamrec.monitor.supervisor import Monitor
         from streamrec.monitor.trigger_targets import trigger_sender
-        from streamrec.monitor.ward import open_ward
         from streamrec.sinks.triggers.protocol import Triggers
 
         sources = sources or []
-        watched = open_ward(
+        watched = open_sources(
             sources,
             config,
             sensitivity=sensitivity,
@@ -145,7 +145,7 @@ def monitor(
             speed=speed,
             per_channel=per_channel,
         )
-        # A ward keeps its name, and so its state, when a stream is added to its config.
+        # A monitor keeps its name, and so its state, when a stream is added to its config.
         entries = {subject.entry for each in watched for subject in each.subjects}
         name, journal = claim(
             name, map(absolute, sources if len(entries) == len(sources) else [*sources, config])

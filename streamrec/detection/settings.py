@@ -129,7 +129,7 @@ _Subjects = Annotated[tuple[SubjectSettings, ...], AfterValidator(_told_apart)]
 
 
 class StreamSettings(_WatchedSettings):
-    """One ``[[streams]]`` entry of a ward."""
+    """One ``[[streams]]`` entry: a source, and how it is watched."""
 
     source: str = Field(min_length=1)
     name: str | None = Field(default=None, min_length=1)

@@ -11,7 +11,7 @@ from streamrec.lsl.discovery import FORGET_S, Discovery, Outlet, Query, nothing_
 from streamrec.lsl.inlet import SILENT_S
 from streamrec.lsl.source import LslSource
 from streamrec.runtime.sparse_log import SparseLog
-from streamrec.sources.limits import MAX_LABEL_CHARACTERS, MAX_STREAMS
+from streamrec.sources.limits import MAX_FOUND_STREAMS, MAX_LABEL_CHARACTERS
 from streamrec.sources.source import Source, SourceFinder
 
 log = logging.getLogger(__name__)
@@ -99,8 +99,8 @@ class LslFinder(SourceFinder):
         return plainly_named and source.last_sample < self._first_seen[outlet.uid] + 0.5
 
     def _past_limit(self) -> str:
-        full = len(self._sources) >= MAX_STREAMS
-        return f"One address takes at most {MAX_STREAMS} streams. Narrow the query." if full else ""
+        full = len(self._sources) >= MAX_FOUND_STREAMS
+        return f"One address takes at most {MAX_FOUND_STREAMS} streams. Narrow the query." if full else ""
 
 
 def _identity(query: Query) -> tuple[str, ...]:

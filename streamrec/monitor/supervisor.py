@@ -16,8 +16,8 @@ from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.dispatch import Dispatcher
 from streamrec.monitor.journal import Journal
 from streamrec.monitor.search import Search
+from streamrec.monitor.source_list import MAX_STREAMS, WatchedSource
 from streamrec.monitor.stream_monitor import StreamMonitor
-from streamrec.monitor.ward import MAX_STREAMS, WatchedSource
 from streamrec.monitor.workers import Workers
 from streamrec.runtime import clock
 from streamrec.runtime.waits import cancel, supervise, wait_for

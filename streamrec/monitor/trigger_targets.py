@@ -6,7 +6,7 @@ from pathlib import Path
 from streamrec.alert import Json
 from streamrec.errors import InputError, suggest
 from streamrec.monitor.identity import folder_of
-from streamrec.monitor.ward import WatchedSource
+from streamrec.monitor.source_list import WatchedSource
 from streamrec.runtime.credentials import scheme_of
 from streamrec.sinks.triggers.outputs import CallbackOutput, CommandOutput, Output, UdpOutput
 from streamrec.sinks.triggers.protocol import Triggers

@@ -16,9 +16,9 @@ from streamrec.errors import InputError
 from streamrec.monitor.compiling import prepare_kernels
 from streamrec.monitor.identity import default_name
 from streamrec.monitor.journal import Journal
+from streamrec.monitor.source_list import WatchedSource, open_sources
 from streamrec.monitor.supervisor import Monitor
 from streamrec.monitor.trigger_targets import trigger_sender
-from streamrec.monitor.ward import WatchedSource, open_ward
 from streamrec.runtime.event_loop import new_loop
 from streamrec.sinks.sink import Sink
 from streamrec.sinks.triggers.protocol import Triggers
@@ -77,7 +77,7 @@ def watch(
     if not all(isinstance(each, str | os.PathLike) for each in sources):
         raise InputError("A source is an address or a path. Give an array or a Raw to streamrec.Detector.")
     channels, labels = ([names] if isinstance(names, str) else names for names in (channels, labels))
-    watched = open_ward(
+    watched = open_sources(
         [os.fspath(each) for each in sources],
         config,
         sensitivity=sensitivity,

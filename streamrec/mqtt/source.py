@@ -16,7 +16,7 @@ from streamrec.mqtt.sample_format import DESCRIPTION_LEVEL, decode_description, 
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import Backoff, running
-from streamrec.sources.limits import MAX_STREAMS
+from streamrec.sources.limits import MAX_FOUND_STREAMS
 from streamrec.sources.source import Source, SourceFinder
 from streamrec.stream import Block, StreamInfo
 
@@ -174,12 +174,12 @@ class MqttFinder(SourceFinder):
         try:
             decode_description(description)
         except InputError as error:
-            if len(self._refusals) >= MAX_STREAMS:
+            if len(self._refusals) >= MAX_FOUND_STREAMS:
                 self._refusals.clear()
             self._refusals[topic[:_MAX_TOPIC_CHARACTERS]] = reason = f"its description is refused. {error}"
             self._report_unmonitored(topic, reason)
             return
-        if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
+        if len(self._sources) >= MAX_FOUND_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
             self._report_unmonitored(topic, _past_limits())
             return
         source = self._sources[topic] = _TopicSource(topic, self._prefix + topic, self._overrides)
@@ -192,7 +192,7 @@ class MqttFinder(SourceFinder):
         self._found.put_nowait(source)
 
     def _report_unmonitored(self, topic: str, reason: str) -> None:
-        if len(self._sources) >= MAX_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
+        if len(self._sources) >= MAX_FOUND_STREAMS or len(topic) > _MAX_TOPIC_CHARACTERS:
             reason = _past_limits()
         self._problem_topic, self._problem_until = topic, clock.now() + _PROBLEM_SHOWN_S
         self.problem = f"{topic[:_MAX_TOPIC_CHARACTERS]} is not monitored: {reason}"
@@ -201,7 +201,7 @@ class MqttFinder(SourceFinder):
 
 def _past_limits() -> str:
     return (
-        f"one address takes at most {MAX_STREAMS} streams, with topics of up to "
+        f"one address takes at most {MAX_FOUND_STREAMS} streams, with topics of up to "
         f"{_MAX_TOPIC_CHARACTERS} characters. Narrow the wildcard, or clear old descriptions."
     )
 

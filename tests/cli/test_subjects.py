@@ -12,7 +12,7 @@ import tomli_w
 from streamrec import Alert, open_recording
 from streamrec.detection.settings import load_config
 from streamrec.errors import InputError
-from streamrec.monitor.ward import open_ward
+from streamrec.monitor.source_list import open_sources
 from streamrec.offline.stamp import read_stamp
 from streamrec.sinks.recorder import Recorder
 from streamrec.sources.files.file_recording import FileRecording
@@ -85,7 +85,7 @@ def test_a_subject_keeps_its_own_rate(tmp_path, config):
     noise = np.random.default_rng(0).normal
     signals = [edfio.EdfSignal(noise(size=8 * fs), fs, label=f"m{fs}") for fs in (128, 256)]
     edfio.Edf(signals).write(tmp_path / "mixed.edf")
-    watched = open_ward([str(tmp_path / "mixed.edf")], config(), per_channel=True)
+    watched = open_sources([str(tmp_path / "mixed.edf")], config(), per_channel=True)
     assert [each.source.recording.info.fs for each in watched] == [128, 256]
 
 
@@ -111,7 +111,7 @@ def test_calibrate_fits_each_subject_of_a_record_folder_or_refuses_to_pool_them(
     kept, fitted = path.parent / "kept", path.parent / "fit.toml"
 
     async def record():
-        (watched,) = open_ward([str(path)], QUICK | {"subjects": LISTED[5:7]}, speed=inf)
+        (watched,) = open_sources([str(path)], QUICK | {"subjects": LISTED[5:7]}, speed=inf)
         async with monitoring(watched, sinks=[Recorder(kept)]) as seen:
             await until(lambda: seen.closed)
 

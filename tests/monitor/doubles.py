@@ -8,8 +8,8 @@ import numpy as np
 from streamrec.detection.subjects import SubjectList
 from streamrec.monitor.compiling import prepare_kernels
 from streamrec.monitor.journal import Journal
+from streamrec.monitor.source_list import WatchedSource
 from streamrec.monitor.supervisor import Monitor
-from streamrec.monitor.ward import WatchedSource
 from streamrec.runtime import clock
 from streamrec.sinks.sink import Sink
 from streamrec.sources.source import Source, SourceFinder

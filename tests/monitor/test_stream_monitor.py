@@ -8,7 +8,7 @@ import pytest
 from streamrec import open_recording
 from streamrec.errors import InputError
 from streamrec.lsl.replay import send_lsl
-from streamrec.monitor.ward import open_ward
+from streamrec.monitor.source_list import open_sources
 from streamrec.sinks.recorded.owner import read_owner
 from streamrec.sinks.recorder import Recorder
 from streamrec.sources.playback import Playback
@@ -42,7 +42,7 @@ async def test_eight_animals_on_one_lsl_stream_get_the_alerts_that_they_get_alon
             if isinstance(item, Block):
                 yield item
 
-    (watched,) = open_ward([f"lsl://{name}"], QUICK, per_channel=True)
+    (watched,) = open_sources([f"lsl://{name}"], QUICK, per_channel=True)
     async with monitoring(watched) as seen, running(send_lsl(f"lsl://{name}", recording, blocks())):
         await until(lambda: sum(each.t == rack.SECONDS for each in seen.statuses[-1].streams) == 8)
     assert rack.by_subject(seen.alerts) == rack.alone(block.samples)
@@ -53,7 +53,7 @@ async def test_a_played_file_feeds_entries_of_one_source_and_each_is_recorded_wi
     path = str(rack.write_rack(tmp_path / "rack.edf"))
     config = entries(path, **{label: label for label in rack.LABELS})
     config["streams"][0]["group"] = "treated"
-    (watched,) = open_ward([], config, speed=inf)
+    (watched,) = open_sources([], config, speed=inf)
     async with monitoring(watched, sinks=[Recorder(tmp_path / "kept")]) as seen:
         await until(lambda: seen.closed)
     assert rack.by_subject(seen.alerts) == rack.alone(next(open_recording(path).blocks()).samples)
@@ -65,7 +65,7 @@ async def test_a_played_file_feeds_entries_of_one_source_and_each_is_recorded_wi
 
 
 async def test_a_wildcard_feeds_two_entries_and_a_missing_channel_stops_only_its_subject(mosquitto):
-    (watched,) = open_ward([], entries(mosquitto.uri("eeg/+"), left="C3", right="P9"))
+    (watched,) = open_sources([], entries(mosquitto.uri("eeg/+"), left="C3", right="P9"))
     async with monitoring(watched) as seen, client(mosquitto) as sender:
         await sender.publish("eeg/rack/info", description(labels=["C3", "C4"], fs=FS), retain=True)
         await until(lambda: seen.stream("left/eeg/rack"))
@@ -123,4 +123,4 @@ def test_a_status_of_the_first_release_has_its_stream_as_subject():
 )
 def test_a_list_of_subjects_that_cannot_work_is_refused(subjects, message):
     with pytest.raises(InputError, match=message):
-        open_ward(["sim://demo"], {"subjects": subjects})
+        open_sources(["sim://demo"], {"subjects": subjects})

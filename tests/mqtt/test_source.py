@@ -154,7 +154,7 @@ async def test_a_ward_shares_one_connection_and_no_stream_gets_anothers_samples(
 
 
 async def test_a_wildcard_says_which_topics_it_cannot_take(broker, monkeypatch, caplog):
-    monkeypatch.setattr(mqtt, "MAX_STREAMS", 1)
+    monkeypatch.setattr(mqtt, "MAX_FOUND_STREAMS", 1)
     finder = open_live(broker.uri("eeg/+"))
     async with finding(finder) as found, client(broker) as device:
         await subscribed(caplog)

@@ -20,8 +20,8 @@ import serial
 import streamrec
 from streamrec import Alert, InputError, Triggers
 from streamrec.detection.subjects import SubjectList
+from streamrec.monitor.source_list import WatchedSource
 from streamrec.monitor.trigger_targets import trigger_sender
-from streamrec.monitor.ward import WatchedSource
 from streamrec.runtime import clock
 from tests.monitor.doubles import FS, Sender, eeg, until
 from tests.simulated_time import skip_time

@@ -28,7 +28,7 @@ class WatchedSource:
     subjects: Sequence[Subject]
 
 
-def open_ward(
+def open_sources(
     sources: Sequence[str],
     config: ConfigLike = "scalp",
     *,

@@ -5,7 +5,7 @@ import pytest
 
 from streamrec import bundled
 from streamrec.errors import InputError
-from streamrec.monitor.ward import open_ward
+from streamrec.monitor.source_list import open_sources
 from streamrec.sources.source import SourceFinder
 
 
@@ -28,7 +28,7 @@ def test_streams_of_a_config_join_those_of_the_command_line_with_their_own_setti
         source = "mqtt://127.0.0.1:1/eeg/+"
         """,
     )
-    first, wildcard = open_ward(["sim://demo"], config, sensitivity=2, channels=["C3", "C4"], speed=inf)
+    first, wildcard = open_sources(["sim://demo"], config, sensitivity=2, channels=["C3", "C4"], speed=inf)
     configs = [subject.config() for subject in (*first.subjects, *wildcard.subjects)]
     assert [config.hop_s for config in configs] == [1, 2, 1]
     assert {config.sensitivity for config in configs} == {2}
@@ -42,12 +42,12 @@ def test_streams_of_a_config_join_those_of_the_command_line_with_their_own_setti
 def test_a_file_name_in_a_legacy_encoding_gives_a_name_that_can_be_published(tmp_path):
     path = tmp_path / "caf\udce9.toml"
     path.write_bytes(bundled.scenarios()["demo"].read_bytes())
-    (bed,) = open_ward([f"sim://{path}"])
+    (bed,) = open_sources([f"sim://{path}"])
     assert bed.source.name.encode() == rb"caf\udce9"
 
 
 def test_sources_of_one_name_are_told_apart():
-    first, second = open_ward(["mqtt://127.0.0.1:1/eeg/bed", "mqtt://127.0.0.1:2/eeg/bed"])
+    first, second = open_sources(["mqtt://127.0.0.1:1/eeg/bed", "mqtt://127.0.0.1:2/eeg/bed"])
     assert second.source.name == f"{first.source.name}-2"
 
 
@@ -67,7 +67,7 @@ def test_sources_of_one_name_are_told_apart():
 )
 def test_a_ward_that_cannot_work_is_refused_before_it_starts(tmp_path, sources, text, options, message):
     with pytest.raises(InputError, match=message):
-        open_ward(sources, ward_file(tmp_path, text) if text else "scalp", **options)
+        open_sources(sources, ward_file(tmp_path, text) if text else "scalp", **options)
 
 
 def test_a_streams_own_rate_unit_and_labels_come_before_the_options(tmp_path):
@@ -76,5 +76,5 @@ def test_a_streams_own_rate_unit_and_labels_come_before_the_options(tmp_path):
     config = ward_file(
         tmp_path, f"{entry}name = 'own'\nfs = 200\nunit = 'mV'\nlabels = ['C3', 'C4']\n{entry}"
     )
-    infos = [bed.source.recording.info for bed in open_ward([], config, fs=250, labels=["O1", "O2"])]
+    infos = [bed.source.recording.info for bed in open_sources([], config, fs=250, labels=["O1", "O2"])]
     assert [(i.fs, i.unit, i.labels) for i in infos] == [(200, "uV", ("C3", "C4")), (250, None, ("O1", "O2"))]
