@@ -39,7 +39,7 @@ def demo(
     with process.unattended():
         from streamrec.detection.settings import load_config
         from streamrec.detection.subjects import Subject
-        from streamrec.monitor.compiling import prepare_kernels
+        from streamrec.monitor.kernels import prepare_kernels
         from streamrec.monitor.source_list import WatchedSource
         from streamrec.sources.playback import Playback
         from streamrec.sources.simulated import open_scenario

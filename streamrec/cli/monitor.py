@@ -126,8 +126,8 @@ def monitor(
     if learn and not (web or web_address):
         raise InputError("--learn takes its marks from the dashboard. Add --web.")
     with process.unattended():
-        from streamrec.monitor.compiling import prepare_kernels
         from streamrec.monitor.identity import claim, folder_of
+        from streamrec.monitor.kernels import prepare_kernels
         from streamrec.monitor.source_list import open_sources
         from streamrec.monitor.supervisor import Monitor
         from streamrec.monitor.trigger_targets import trigger_sender
