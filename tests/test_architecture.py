@@ -17,6 +17,7 @@ DELIBERATE = {
     # A measure's mathematics, and its live form.
     "linear": {"measures", "detection/live_measures"},
     "phase": {"measures/ordinal", "detection/live_measures"},
+    "waveform": {"measures", "detection/live_measures"},
 }
 
 

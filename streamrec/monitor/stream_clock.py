@@ -15,7 +15,7 @@ _SPEED_TOLERANCE = 0.05
 _STAMP_TOLERANCE_S = 2.0
 
 
-class _Arrival(NamedTuple):
+class _Mark(NamedTuple):
     arrived: float
     t: float
 
@@ -36,13 +36,13 @@ class StreamClock:
 
     def __init__(self) -> None:
         self.speed = 1.0
-        self._marks: deque[_Arrival] = deque(maxlen=_SPEED_WINDOW_S)
-        self._first: _Arrival | None = None
+        self._marks: deque[_Mark] = deque(maxlen=_SPEED_WINDOW_S)
+        self._first: _Mark | None = None
         self._stamp: tuple[float, float] | None = None
 
     def observe(self, t: float, arrived: float, stamp: float | None = None) -> None:
         """Note that the sample at ``t`` came at ``arrived``, with the sender's Unix time ``stamp``."""
-        mark, marks = _Arrival(arrived, t), self._marks
+        mark, marks = _Mark(arrived, t), self._marks
         self._stamp = None if stamp is None else (t, stamp)
         self._first = first = self._first or mark
         if len(marks) <= _FEW_MARKS and arrived > first.arrived:

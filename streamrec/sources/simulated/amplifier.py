@@ -5,7 +5,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from streamrec.reading import Floats
 from streamrec.sources.simulated.event import require_below_nyquist
-from streamrec.sources.simulated.model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Model, Painter, Stage
 
 
 class Amplifier(Model):

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamrec.reading import Floats
 from streamrec.sources.simulated.event import Course, Event, along
-from streamrec.sources.simulated.model import Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, Stage
 from streamrec.sources.simulated.topography import distances
 
 

@@ -10,7 +10,7 @@ from streamrec.errors import InputError
 from streamrec.reading import Floats
 from streamrec.sources.simulated import noise
 from streamrec.sources.simulated.event import Course, Event, PositiveCourse, along, require_below_nyquist
-from streamrec.sources.simulated.model import Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, Stage
 from streamrec.sources.simulated.topography import distances, mixing
 
 # An occurrence lays out all its cycles when it starts.

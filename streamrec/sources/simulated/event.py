@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from streamrec.errors import InputError
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
-from streamrec.sources.simulated.model import Model, Painter, Stage
 from streamrec.sources.simulated.noise import TOP_SHARE
+from streamrec.sources.simulated.signal_model import Model, Painter, Stage
 from streamrec.sources.simulated.topography import distances, field
 
 

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat
 from streamrec.errors import InputError
 from streamrec.measures.checks import positive_number, whole_number
 from streamrec.reading import Floats
-from streamrec.sources.simulated.model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Model, Painter, Stage
 
 _SIGMA, _RHO, _BETA = 10.0, 28.0, 8 / 3
 _LONGEST_STEP_S = 0.01

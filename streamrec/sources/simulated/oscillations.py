@@ -12,7 +12,7 @@ from streamrec.measures.checks import positive_number, whole_number
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.sources.simulated.event import require_below_nyquist
-from streamrec.sources.simulated.model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Model, Painter, Stage
 
 
 class Oscillations(Model):

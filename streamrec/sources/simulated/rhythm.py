@@ -6,7 +6,7 @@ from pydantic import Field, PositiveFloat, field_validator
 from streamrec.reading import Floats
 from streamrec.sources.simulated import noise
 from streamrec.sources.simulated.event import Course, Event, along, require_below_nyquist
-from streamrec.sources.simulated.model import Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, Stage
 from streamrec.sources.simulated.topography import distances, mixing
 
 

@@ -14,7 +14,7 @@ from streamrec.measures.jit import kernel
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.sources.simulated.event import Course, require_below_nyquist
-from streamrec.sources.simulated.model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Model, Painter, Stage
 
 Regime = Literal["coherent", "funnel"]
 

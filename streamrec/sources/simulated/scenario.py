@@ -13,7 +13,7 @@ from streamrec import bundled
 from streamrec.config import Settings, chosen_by, read_toml, validate
 from streamrec.errors import InputError, suggest
 from streamrec.sources.recording import Recording
-from streamrec.sources.simulated.model import Model, Stage
+from streamrec.sources.simulated.signal_model import Model, Stage
 from streamrec.sources.simulated.topography import TEN_TWENTY
 from streamrec.stream import Block, StreamInfo
 from streamrec.text import user_path

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from streamrec.reading import Floats
 from streamrec.sources.simulated.event import Event
-from streamrec.sources.simulated.model import Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, Stage
 from streamrec.sources.simulated.topography import distances
 
 # The usual span of lengths in seconds, and the lobes: height, centre, width before, width after. Centres

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from streamrec.sources.simulated.model import Stage
 from streamrec.sources.simulated.scenario import model_class
+from streamrec.sources.simulated.signal_model import Stage
 
 FS = 256
 STAGE = Stage(FS, ("C3", "Cz", "C4"), 120, (0, 1))
