@@ -1,7 +1,9 @@
 """One connection and the subjects that it feeds."""
 
 import asyncio
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from streamrec.detection.subjects import Subject, expand
 from streamrec.monitor.baseline_store import BaselineStore
@@ -14,6 +16,9 @@ from streamrec.sources.backlog import QueuedBlock
 from streamrec.sources.source import Source
 from streamrec.status import State, StreamStatus
 from streamrec.stream import StreamInfo, SubjectId
+from streamrec.text import free_name
+
+log = logging.getLogger(__name__)
 
 # A subject whose channel has gone stays, to say so. This bounds a sender that keeps renaming its channels.
 _MAX_SUBJECTS = 1024
@@ -23,7 +28,8 @@ class StreamMonitor:
     """Reads ``source`` once, and hands each block to the monitor of each of ``subjects``.
 
     Subjects per channel are known only with the first block. Until then a monitor named as the stream
-    stands in for them, so that a source that never comes is reported.
+    stands in for them, so that a source that never comes is reported. ``full_names`` holds those of all
+    the monitor's subjects, and is kept up to date here.
 
     Attributes:
         names: What alerts call the stream: one name for each ``[[streams]]`` entry that shares it.
@@ -37,6 +43,7 @@ class StreamMonitor:
         dispatcher: Dispatcher,
         pool: Workers,
         store: BaselineStore,
+        full_names: set[str],
     ) -> None:
         self.names = list(dict.fromkeys(subject.stream or source.name for subject in subjects))
         self.finished = False
@@ -44,7 +51,7 @@ class StreamMonitor:
         self.reader = StreamReader(source, self._take)
         self.monitors: dict[SubjectId, SubjectMonitor] = {}
         self._subjects, self._dispatcher, self._pool = subjects, dispatcher, pool
-        self._store = store
+        self._store, self._full_names = store, full_names
         self._info: StreamInfo | None = None
         self._add(subjects)
         self._task = asyncio.create_task(self._read())
@@ -66,7 +73,7 @@ class StreamMonitor:
             named = {status.name for status in found}
             found += [
                 StreamStatus(name=name, state=state, detail=fault.message, impaired=True)
-                for name in self.names
+                for name in dict.fromkeys(monitor.id.stream for monitor in self.monitors.values())
                 if name not in named
             ]
         return found
@@ -96,6 +103,7 @@ class StreamMonitor:
             stand_ins = {subject.id_on(info.name) for subject in self._subjects if subject.per_channel}
             present = {subject.id_on(info.name) for subject in subjects} - stand_ins
             for gone in self.monitors.keys() - present:
+                self._full_names.discard(self.monitors[gone].id.full_name)
                 self.monitors.pop(gone).dismiss("Each channel is now watched as a subject.")
         self._info = info
         self._add(subjects)
@@ -104,5 +112,16 @@ class StreamMonitor:
         for subject in subjects:
             if (key := subject.id_on(self.reader.source.name)) not in self.monitors:
                 self.monitors[key] = SubjectMonitor(
-                    subject, self.reader, self._dispatcher, self._pool, self._store
+                    self._named_apart(subject, key), self.reader, self._dispatcher, self._pool, self._store
                 )
+
+    def _named_apart(self, subject: Subject, wanted: SubjectId) -> Subject:
+        """Recordings, clips and baselines go by the full name. The stream a/b has that of a's subject b."""
+        name = free_name(wanted.full_name, self._full_names)
+        self._full_names.add(name)
+        if name == wanted.full_name:
+            return subject
+        log.warning("Two subjects are called %s. Alerts call the later one %s.", wanted.full_name, name)
+        if wanted.subject == wanted.stream:
+            return replace(subject, stream=name, name=None)
+        return replace(subject, name=name.removeprefix(f"{wanted.stream}/"))

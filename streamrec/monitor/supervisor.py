@@ -61,6 +61,7 @@ class Monitor:
         self._sources, self._sinks, self._journal = sources, sinks, journal
         self._store = BaselineStore(baselines)
         self._streams: list[StreamMonitor] = []
+        self._full_names: set[str] = set()
         self._searches: list[Search] = []
         self._refused = 0
         self._fault = ""
@@ -144,7 +145,9 @@ class Monitor:
                     subject.use_model(model)
 
     def _watch(self, source: Source, subjects: Sequence[Subject]) -> None:
-        self._streams.append(StreamMonitor(source, subjects, self._dispatcher, self._pool, self._store))
+        self._streams.append(
+            StreamMonitor(source, subjects, self._dispatcher, self._pool, self._store, self._full_names)
+        )
 
     def _admit(self, source: Source, subjects: Sequence[Subject]) -> None:
         if len(self._streams) >= MAX_STREAMS:

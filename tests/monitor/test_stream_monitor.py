@@ -6,9 +6,10 @@ from math import inf
 import pytest
 
 from streamrec import open_recording
+from streamrec.detection.subjects import SubjectList
 from streamrec.errors import InputError
 from streamrec.lsl.replay import send_lsl
-from streamrec.monitor.source_list import open_sources
+from streamrec.monitor.source_list import WatchedSource, open_sources
 from streamrec.sinks.recorded.owner import read_owner
 from streamrec.sinks.recorder import Recorder
 from streamrec.sources.playback import Playback
@@ -102,6 +103,17 @@ async def test_per_channel_reports_an_absent_source_and_a_channel_that_goes():
         sender.send(replace(INFO, labels=("C3", "Cz")), eeg(2, 4))
         await until(lambda: seen.stream("rack/Cz") and seen.stream("rack/Cz").t >= 4)
         assert states(seen) == {"rack/C3": "warming_up", "rack/C4": "bad_signal", "rack/Cz": "warming_up"}
+
+
+@pytest.mark.usefixtures("simulated_time")
+@pytest.mark.parametrize("streams", [("rack", "rack/a"), ("rack/a", "rack")])
+async def test_a_slash_in_a_name_does_not_give_two_subjects_one_full_name(streams):
+    subjects = {"rack": SubjectList(PAIR).default, "rack/a": SubjectList(QUICK).default}
+    watched = [WatchedSource(Sender(name, INFO, eeg(0, 2)), subjects[name]) for name in streams]
+    async with monitoring(*watched) as seen:
+        await until(lambda: len(seen.of("signal_lost", "start")) == 3)
+    names = {alert.full_name for alert in seen.alerts}
+    assert names == {signal.info.name for signal in seen.signals} == {"rack/a", "rack/a-2", "rack/b"}
 
 
 def test_a_status_of_the_first_release_has_its_stream_as_subject():
