@@ -1,7 +1,9 @@
 """A plug-in's sink, with its mistakes named."""
 
+import asyncio
 import inspect
 import logging
+from dataclasses import replace
 from typing import Any
 
 from streamrec.alert import Alert
@@ -12,6 +14,9 @@ from streamrec.sinks.sink import Signal, Sink
 from streamrec.status import MonitorStatus
 
 log = logging.getLogger(__name__)
+
+# No stream is watched until every sink is open. After this long, opening is left to the sink's own task.
+_OPEN_S = 3.0
 
 
 class PluginSink(Sink):
@@ -32,7 +37,10 @@ class PluginSink(Sink):
 
     async def open(self) -> None:
         try:
-            await self._opened()
+            await asyncio.wait_for(self._opened(), _OPEN_S)
+        except TimeoutError:
+            self.problem = f"The {self._plugin} is slow to open. Its alerts wait."
+            log.warning("%s: %s", self.name, self.problem)
         except PluginError as error:
             log.error("%s: %s", self.name, error)
 
@@ -43,7 +51,9 @@ class PluginSink(Sink):
         await self._call(await self._opened(), "status", status)
 
     async def signal(self, signal: Signal) -> None:
-        await self._call(await self._opened(), "signal", signal)
+        # The recorder and the dashboard get the same array.
+        block = replace(signal.block, samples=signal.block.samples.copy())
+        await self._call(await self._opened(), "signal", replace(signal, block=block))
 
     async def close(self) -> None:
         if self._sink is not None and self._is_open:

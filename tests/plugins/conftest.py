@@ -22,6 +22,8 @@ broken = lab_broken:Anything
 [streamrec.sinks]
 notes = lab_eeg:Notes
 pager = lab_eeg:Pager
+slow = lab_eeg:SlowToOpen
+eraser = lab_eeg:Eraser
 broken = lab_broken:Anything
 """
 

@@ -55,3 +55,15 @@ class Notes(streamrec.Sink):
 class Pager(streamrec.Sink):
     async def open(self):
         raise KeyError(self.name)
+
+
+class SlowToOpen(Notes):
+    async def open(self):
+        await asyncio.sleep(10)
+
+
+class Eraser(streamrec.Sink):
+    wants_signal = True
+
+    async def signal(self, signal):
+        signal.block.samples[:] = 0

@@ -14,7 +14,7 @@ from streamrec.detection.settings import load_config
 from streamrec.monitor.addresses import open_live, open_sink
 from streamrec.registry import MEASURES, identify, mismatch
 from tests.evaluation.archive import run, write_edf, write_events
-from tests.monitor.doubles import monitoring, until
+from tests.monitor.doubles import INFO, Sender, eeg, monitoring, until
 
 RULE = """
 [measures.{name}]
@@ -68,6 +68,18 @@ async def test_live_the_sound_plugins_work_and_the_broken_ones_are_named(install
     assert "sink 'broken' (lab-eeg 1.0) cannot be imported" in problems
     assert "sink 'pager' (lab-eeg 1.0) cannot be opened: KeyError" in problems
     assert "hunter2" not in f"{problems} {lost}"
+
+
+async def test_a_sink_that_is_slow_to_open_or_changes_the_samples_costs_the_others_nothing(
+    install, simulated_time
+):
+    sinks = [open_sink(uri, monitor="m") for uri in ("slow://a", "eraser://a")]
+    async with monitoring(Sender("bed", INFO, eeg(0, 2)), sinks=sinks) as seen:
+        await until(lambda: seen.signals)
+        assert "sink 'slow' (lab-eeg 1.0) is slow to open" in seen.problems()
+        await until(Path("notes.txt").exists)
+    assert "bed signal_lost start" in Path("notes.txt").read_text()
+    assert seen.signals[0].block.samples.any()
 
 
 def test_a_measure_and_a_reader_reach_the_workers_and_a_broken_reader_costs_only_its_file(install, caplog):
