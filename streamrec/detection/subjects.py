@@ -1,7 +1,7 @@
 """Which channels of a stream are whose, and with which config each subject is watched."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -98,6 +98,9 @@ class SubjectList:
         self.by_entry = [self._subjects(entry, at) for at, entry in enumerate(self.config.streams)]
         if channels and self.config.subjects and all(s.channels != self._channels for s in self.default):
             log.warning("--channels is not used, since each of the config's subjects names its own.")
+        lists = (self.default, *self.by_entry)
+        for pair in dict.fromkeys(pair for subjects in lists for pair in _shared_channels(subjects)):
+            log.warning("The subjects %r and %r both have the channel %r, so both get its alerts.", *pair)
 
     def listed(self, entry: StreamSettings) -> tuple[SubjectSettings, ...]:
         """The entry's own list of subjects, else that of its config, else that of the whole config."""
@@ -125,6 +128,15 @@ class SubjectList:
     ) -> dict[str, Any]:
         chosen = self._sensitivity or sensitivity or own.sensitivity
         return detection_table(load_config(self._load(own.config_name), sensitivity=chosen))
+
+
+def _shared_channels(subjects: Sequence[Subject]) -> Iterator[tuple[str, str, str]]:
+    """Two names and a channel that both list. That is more often a slip than a common reference."""
+    owners: dict[str, str] = {}
+    for subject in subjects:
+        for label in subject.channels or ():
+            if subject.name and (first := owners.setdefault(label.casefold(), subject.name)) != subject.name:
+                yield first, subject.name, label
 
 
 def detection_table(config: Config) -> dict[str, Any]:

@@ -136,3 +136,9 @@ def test_a_status_of_the_first_release_has_its_stream_as_subject():
 def test_a_list_of_subjects_that_cannot_work_is_refused(subjects, message):
     with pytest.raises(InputError, match=message):
         open_sources(["sim://demo"], {"subjects": subjects})
+
+
+def test_a_channel_that_two_subjects_list_is_remarked_on(caplog):
+    SubjectList({"subjects": [{"name": "a", "channels": ["C3", "C4"]}, {"name": "b", "channels": ["c4"]}]})
+    SubjectList(PAIR, per_channel=True)
+    assert caplog.messages == ["The subjects 'a' and 'b' both have the channel 'c4', so both get its alerts."]
