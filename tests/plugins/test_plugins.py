@@ -70,9 +70,7 @@ async def test_live_the_sound_plugins_work_and_the_broken_ones_are_named(install
     assert "hunter2" not in f"{problems} {lost}"
 
 
-async def test_a_sink_that_is_slow_to_open_or_changes_the_samples_costs_the_others_nothing(
-    install, simulated_time
-):
+async def test_a_slow_or_careless_sink_costs_the_others_nothing(install, simulated_time):
     sinks = [open_sink(uri, monitor="m") for uri in ("slow://a", "eraser://a")]
     async with monitoring(Sender("bed", INFO, eeg(0, 2)), sinks=sinks) as seen:
         await until(lambda: seen.signals)

@@ -5,10 +5,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from streamrec.reading import Floats
 from streamrec.sources.simulated.event import require_below_nyquist
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 
 
-class Amplifier(Model):
+class Amplifier(SignalModel):
     """Adds white ``noise``, ``mains`` and an ``offset``, rounds to ``step`` and clips at ±``clip``."""
 
     noise: NonNegativeFloat = 1.0

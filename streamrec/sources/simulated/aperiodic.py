@@ -5,11 +5,11 @@ from pydantic import Field, NonNegativeFloat
 from streamrec.reading import Floats
 from streamrec.sources.simulated import noise
 from streamrec.sources.simulated.event import require_below_nyquist
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 from streamrec.sources.simulated.topography import mixing
 
 
-class Aperiodic(Model):
+class Aperiodic(SignalModel):
     """1/f noise of root mean square ``amplitude``, shared between neighbours, waxing and waning."""
 
     amplitude: NonNegativeFloat = 15.0

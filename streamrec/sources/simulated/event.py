@@ -12,7 +12,7 @@ from streamrec.errors import InputError
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.sources.simulated.noise import TOP_SHARE
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 from streamrec.sources.simulated.topography import distances, field
 
 
@@ -42,7 +42,7 @@ def require_below_nyquist(key: str, hertz: float, stage: Stage) -> None:
         raise InputError(f"{key}: {hertz:g} Hz needs an fs above {hertz / TOP_SHARE:.0f} Hz.")
 
 
-class Event(Model):
+class Event(SignalModel):
     """Occurs at each of ``at_s``, or from ``start_s`` on with pauses of ``pause_s``, or else throughout."""
 
     at_s: Annotated[tuple[NonNegativeFloat, ...], BeforeValidator(_as_list)] = ()

@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat
 from streamrec.errors import InputError
 from streamrec.measures.checks import positive_number, whole_number
 from streamrec.reading import Floats
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 
 _SIGMA, _RHO, _BETA = 10.0, 28.0, 8 / 3
 _LONGEST_STEP_S = 0.01
@@ -34,7 +34,7 @@ def lorenz(duration_s: float = 70.0, *, fs: float = 50.0, seed: int = 0) -> Floa
     return _Trajectory(fs, rng).take(round(positive_number(duration_s, "duration_s") * fs))
 
 
-class Lorenz(Model):
+class Lorenz(SignalModel):
     """Each channel gets its entry of ``components`` times ``amplitude``, and white ``noise`` of that rms."""
 
     model: str = "lorenz"

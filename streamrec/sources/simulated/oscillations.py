@@ -12,10 +12,10 @@ from streamrec.measures.checks import positive_number, whole_number
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.sources.simulated.event import require_below_nyquist
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 
 
-class Oscillations(Model):
+class Oscillations(SignalModel):
     """Bursts of ``burst_s`` go through ``frequencies_hz`` in turn, each with a phase of its own per channel.
 
     As shares of ``burst_s``, ``taper`` is the time a burst takes to rise and fall, and ``overlap`` the time

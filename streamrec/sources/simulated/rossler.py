@@ -14,7 +14,7 @@ from streamrec.measures.jit import kernel
 from streamrec.reading import Floats
 from streamrec.sources.recording import Annotation
 from streamrec.sources.simulated.event import Course, require_below_nyquist
-from streamrec.sources.simulated.signal_model import Model, Painter, Stage
+from streamrec.sources.simulated.signal_model import Painter, SignalModel, Stage
 
 Regime = Literal["coherent", "funnel"]
 
@@ -58,7 +58,7 @@ def coupled_rossler(
     return _Pair(regime, detuning, coupling, rng).advance(np.full(samples, float(coupling)), STEP)
 
 
-class Rossler(Model):
+class Rossler(SignalModel):
     """The x of each system, on one of two ``channels``, with an angular frequency of 1 as ``frequency_hz``.
 
     ``coupling`` is one number, or one for each of ``at_s``, joined by straight lines. ``label``

@@ -13,7 +13,7 @@ from streamrec import bundled
 from streamrec.config import Settings, chosen_by, read_toml, validate
 from streamrec.errors import InputError, suggest
 from streamrec.sources.recording import Recording
-from streamrec.sources.simulated.signal_model import Model, Stage
+from streamrec.sources.simulated.signal_model import SignalModel, Stage
 from streamrec.sources.simulated.topography import TEN_TWENTY
 from streamrec.stream import Block, StreamInfo
 from streamrec.text import user_path
@@ -37,10 +37,10 @@ _OPTIONS = ("seed", "duration_s")
 _PIECE_VALUES = 2**16
 
 
-def model_class(name: str) -> type[Model]:
+def model_class(name: str) -> type[SignalModel]:
     """The model called ``name``, imported on first use."""
     module, _, attribute = MODELS[name].partition(":")
-    found: type[Model] = getattr(import_module(f"{__package__}.{module}"), attribute)
+    found: type[SignalModel] = getattr(import_module(f"{__package__}.{module}"), attribute)
     return found
 
 
@@ -54,7 +54,7 @@ class Scenario(Settings):
     channels: tuple[str, ...] = Field(default=TEN_TWENTY, min_length=1, max_length=1024)
     unit: Literal["uV", "none"] = "uV"
     seed: int = Field(default=0, ge=0)
-    signals: tuple[Annotated[Model, chosen_by("model", MODELS, model_class)], ...]
+    signals: tuple[Annotated[SignalModel, chosen_by("model", MODELS, model_class)], ...]
 
     @field_validator("channels")
     @classmethod

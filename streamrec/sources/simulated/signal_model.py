@@ -32,7 +32,7 @@ class Stage:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
-class Model(Settings):
+class SignalModel(Settings):
     """The fields of a subclass are the keys of its table. Models paint in the order of the file."""
 
     model: str
