@@ -10,9 +10,8 @@ from math import inf, isfinite
 
 from streamrec.monitor.outages import Outages
 from streamrec.monitor.pace import Pace
-from streamrec.monitor.sample_age import SampleAge
 from streamrec.monitor.sequencer import Sequencer
-from streamrec.monitor.stream_clock import StreamClock
+from streamrec.monitor.stream_clock import SampleAge, StreamClock
 from streamrec.runtime import clock
 from streamrec.runtime.sparse_log import SparseLog
 from streamrec.runtime.waits import FAILURES, Backoff, reason_for

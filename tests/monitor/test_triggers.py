@@ -11,7 +11,7 @@ import pytest
 
 from streamrec import Triggers
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.sample_age import SampleAge
+from streamrec.monitor.stream_clock import SampleAge
 from streamrec.runtime import clock
 from streamrec.sinks.triggers.outputs import Output
 from streamrec.sinks.triggers.sender import TriggerSender
