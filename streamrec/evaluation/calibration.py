@@ -81,7 +81,7 @@ def choose_recordings(plans: dict[Input, FilePlan], only: str | None) -> dict[In
             raise InputError(f"No recording is of the subject {only!r}. {suggest(only, names)}")
     owners: dict[object, set[str]] = {}
     for plan in plans.values():
-        for subject in (subject for _, subjects in plan.readings for subject in subjects):
+        for subject in (subject for _, subjects in plan.openings for subject in subjects):
             if plan.owner:
                 owners.setdefault(_fit_key(subject), set()).add(plan.owner.full_name)
     if pooled := next((sorted(own) for own in owners.values() if len(own) > 1), None):

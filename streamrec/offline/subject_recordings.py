@@ -96,13 +96,13 @@ class FilePlan:
     """How one file is opened, and whose channels it holds. Make it with :func:`plan_for`.
 
     Attributes:
-        readings: Its subjects, by how the file is read for them.
+        openings: Its subjects, by how the file is read for them.
         rigs: The subjects of each source that the config divides. A file with their channels is theirs.
         unused: What to say if none of ``rigs`` applies.
         owner: Whose it is, if the recorder wrote it.
     """
 
-    readings: list[tuple[Overrides, list[Subject]]]
+    openings: list[tuple[Overrides, list[Subject]]]
     rigs: Sequence[list[Subject]] = ()
     unused: str = ""
     owner: SubjectId | None = None
@@ -112,7 +112,7 @@ class FilePlan:
         parts = self._as_rig(item)
         remarks = [self.unused] if self.unused and not parts else []
         parts = parts or [
-            part for how, subjects in self.readings for part in split(item.source, how, subjects)
+            part for how, subjects in self.openings for part in split(item.source, how, subjects)
         ]
         names = [part.name for part in parts]
         for part in parts:
@@ -135,7 +135,7 @@ class FilePlan:
         raise InputError(f"It has no subject {name!r}. {suggest(name, [part.name for part in parts])}")
 
     def _as_rig(self, item: Input) -> list[SubjectRecording]:
-        overrides = self.readings[0][0]
+        overrides = self.openings[0][0]
         wanted = [[label for subject in rig for label in subject.channels or ()] for rig in self.rigs]
         if not any(wanted):
             return split(item.source, overrides, self.rigs[0]) if self.rigs else []
@@ -172,18 +172,18 @@ def plan_for(item: Input, wanted: SubjectList, common: Overrides) -> FilePlan:
     for entry, subjects in entries:
         sources.setdefault(entry.source, []).extend(subjects)
     rigs = [
-        rig for rig in sources.values() if _is_divided(rig) and (channels_to_open(rig) or len(sources) == 1)
+        rig for rig in sources.values() if _has_subjects(rig) and (channels_to_open(rig) or len(sources) == 1)
     ]
     unused = "No [[streams]] entry has it as its source, so their channels and configs are not applied to it."
     return FilePlan(
         [(common, wanted.default)],
-        [] if _is_divided(wanted.default) else [_named_apart(rig, item.stem) for rig in rigs],
+        [] if _has_subjects(wanted.default) else [_named_apart(rig, item.stem) for rig in rigs],
         unused if entries else "",
         owner,
     )
 
 
-def _is_divided(subjects: Sequence[Subject]) -> bool:
+def _has_subjects(subjects: Sequence[Subject]) -> bool:
     return len(subjects) > 1 or any(subject.name or subject.per_channel for subject in subjects)
 
 
