@@ -44,7 +44,7 @@ class Baseline:
         self._warmup, self._lag = steps(settings.warmup_s), round(settings.lag_s / step_s)
         self._windows = np.array([steps(s) for s in (settings.window_s, settings.slow_window_s) if s])
         self._offsets = np.cumsum(self._windows) - self._windows
-        series, rows = shape[0] * shape[1], max(self._windows.max(), steps(kept_s)) + self._lag + 1
+        series, rows = shape[0] * shape[1], max(int(self._windows.max()), steps(kept_s)) + self._lag + 1
         # Row ``n`` lies at ``n % rows``. Those before a series' ``learnt`` are in its sorted windows.
         self._rows: Singles = np.empty((rows, series), np.float32)
         self._times = np.empty(rows)

@@ -67,6 +67,14 @@ def test_forgetting_is_by_channel_and_may_need_a_new_warm_up():
     assert np.isnan(baseline.medians()).tolist() == [[True, False]]
 
 
+@pytest.mark.parametrize("warmup_s", [9, 12])
+def test_the_warm_up_may_be_most_or_all_of_the_window(warmup_s):
+    baseline = Baseline(BaselineSettings(warmup_s=warmup_s, window_s=12, lag_s=0), 1.0, (1, 2))
+    for t in range(12):
+        baseline.update(t, np.full((1, 2), float(t)), ALL)
+    assert baseline.medians().tolist() == [[5.5, 5.5]]
+
+
 def test_a_summary_restores_the_quantiles():
     settings = BaselineSettings(slow_window_s=900)
     old, new = Baseline(settings, 1.0, (1, 2)), Baseline(settings, 1.0, (1, 2))
