@@ -1,6 +1,7 @@
 """Rolling quantiles of many series, whose past can be corrected."""
 
 from collections import deque
+from math import ceil
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,13 +135,18 @@ class Baseline:
 
     def restore(self, summary: Floats, steps: int) -> None:
         """Replace the past by ``steps`` values that have the quantiles of ``summary``."""
-        steps = min(max(steps, self._warmup), self._windows.max())
-        # In this order, every stretch of the values has the same quantiles.
-        position = (np.arange(steps) * _GOLDEN_RATIO % 1) * (len(_SUMMARY) - 1)
-        below, share = position.astype(np.int64), (position % 1)[:, None, None]
-        window = np.where(np.arange(steps) < steps - self._windows[0], len(self._windows) - 1, 0)
-        values = summary[below, window] * (1 - share) + summary[below + 1, window] * share
-        self._replace(np.arange(-steps, 0.0), values, True)
+        # With a whole number of values from each quantile to the next, the next summary is the same.
+        parts = len(_SUMMARY) - 1
+        steps = min(ceil((max(steps, self._warmup) - 1) / parts) * parts + 1, self._windows.max())
+        latest = min(steps, self._windows[0])
+        fast, slow = _with_quantiles(summary[:, 0], latest), _with_quantiles(summary[:, -1], steps)
+        # The slow window holds the fast one's values too, so they take the places of the nearest of its own.
+        older = np.empty((steps - latest, *self._shape))
+        order = np.arange(latest)
+        for m, c in np.ndindex(self._shape):
+            others_below = np.maximum.accumulate(np.searchsorted(slow[:, m, c], fast[:, m, c]) - order)
+            older[:, m, c] = np.delete(slow[:, m, c], others_below.clip(0, len(older)) + order)
+        self._replace(np.arange(-steps, 0.0), np.concatenate([_mixed(older), _mixed(fast)]), True)
 
     def restore_median(self, median: Floats, steps: int) -> None:
         """Replace the past by ``steps`` times the same values."""
@@ -162,6 +168,20 @@ class Baseline:
             self._sorted[:, offset : offset + inside.shape[1]] = inside
             self._counts[window] = np.count_nonzero(~np.isnan(inside), axis=1)
         self._warm = (self._counts[0] >= self._warmup) | (self._warm & ~at_once & (self._counts[0] > 0))
+
+
+def _with_quantiles(summary: Floats, count: int) -> Floats:
+    """``count`` rising values, from the least of ``summary`` to its greatest."""
+    position = np.linspace(0, len(summary) - 1, count)
+    below = np.minimum(position.astype(np.int64), len(summary) - 2)
+    share = (position - below)[:, None, None]
+    values: Floats = summary[below] * (1 - share) + summary[below + 1] * share
+    return values
+
+
+def _mixed(rising: Floats) -> Floats:
+    """The values in an order in which every stretch has about the same quantiles."""
+    return rising[np.argsort(np.argsort(np.arange(len(rising)) * _GOLDEN_RATIO % 1))]
 
 
 @kernel

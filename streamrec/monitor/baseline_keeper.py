@@ -115,7 +115,7 @@ class BaselineKeeper:
             self._tell_of_misfit()
         just_restored = clock.now() - self._restored_at < _SAVE_EVERY_S
         if self._saved and just_restored and not (self._ictal or self._saved_ictal):
-            # It has learnt next to nothing, and a summary of a summary narrows with each restart.
+            # It has learnt next to nothing, and each summary of a summary is a little less exact.
             baseline = self._saved.baseline
         self._saved = SavedBaseline(
             seen=self._seen, serial=_serial(self._info), unit=self._info.unit, baseline=baseline

@@ -85,6 +85,20 @@ def test_a_summary_restores_the_quantiles():
         np.testing.assert_allclose(quantiles(new, q), quantiles(old, q), rtol=0.08)
 
 
+@pytest.mark.parametrize("steps", [40, 1000])
+def test_restoring_again_and_again_keeps_the_quantiles_of_both_windows(steps):
+    baseline = Baseline(BaselineSettings(slow_window_s=900), 1.0, (1, 2))
+    rows = np.random.default_rng(0).lognormal(size=(steps, 1, 2))
+    rows[:600] *= 3
+    for t, row in enumerate(rows):
+        baseline.update(t, row, ALL)
+    before = {q: quantiles(baseline, q) for q in (0.25, 0.5, 0.9)}
+    for _ in range(10):
+        baseline.restore(baseline.summary(), baseline.steps_known())
+    for q, expected in before.items():
+        np.testing.assert_allclose(quantiles(baseline, q), expected, rtol=0.08)
+
+
 @given(st.integers(0, 99), st.integers(0, 9))
 def test_known_median_is_nanmedian(seed, length):
     x = np.random.default_rng(seed).choice([np.nan, 1, 2, 3.5, -np.inf], (length, 2, 3))
