@@ -21,6 +21,8 @@ _REVIEW_EVERY_S = 8
 _EXPLAINED_FOR_S = 4
 _LATELY_S = 6
 _ELECTRODES_ON_S = 12
+# The median of so many seconds outlasts the pauses of most burst suppression.
+_UNPLUGGED_S = 40
 # The aftermath of a seizure can look like a rise of gain for minutes, and then like a fall.
 _EPISODE_BEFORE_GAIN_S = 180.0
 _AFTERMATH_S = 600.0
@@ -41,7 +43,7 @@ class Background:
         measures: The names of the measures that have a baseline.
         baseline: Theirs.
         explained: The channels whose change looks like the equipment's doing. They start no episode.
-        noisy: The channels that are covered by noise.
+        noisy: The channels that are covered by noise, or hold nothing else.
         rescaled: Whether the last step corrected the baselines for a new gain.
         doubt: Why a seizure might not stand out from the baselines; empty where nothing says so.
         restored: Whether the baselines go on from stored ones.
@@ -63,6 +65,8 @@ class Background:
         self._doubting = self.rows_of(doubting)
         self.baseline = Baseline(config.baseline, config.hop_s, (len(self.measures), channels))
         self._spectra: Baseline | None = None
+        # The usual spectrum of each channel when it last held EEG. NaN while its baseline is young.
+        self._eeg: Floats = np.full((1, channels), np.nan)
         self._hop_s, self._spectrum_s = config.hop_s, steps_per_spectrum(config.hop_s) * config.hop_s
         # The time, the spectrum and the amplitude-free measures of each recent second.
         self._latest: deque[tuple[float, Floats, Floats]] = deque(maxlen=gain.LOOK_BACK_S)
@@ -156,6 +160,7 @@ class Background:
         self.explained |= self._explained_s > 0
 
         self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
+        self.noisy |= self._without_eeg(usual)
         if self.doubt or self._t - self._reviewed_at >= _REVIEW_EVERY_S:
             self._reviewed_at = self._t
             suspect = self._young() | bad_contact.is_white(usual) | (self.doubt == _LIKE_A_SEIZURE)
@@ -229,10 +234,21 @@ class Background:
             if connected.any():
                 self._relearn(connected, self._t - _ELECTRODES_ON_S + 2)
 
+    def _without_eeg(self, usual: Floats) -> Mask:
+        """The channels that hold only noise. They are reported, and the rules still see them."""
+        unplugged = bad_contact.unplugged(self._lately(_UNPLUGGED_S), self._eeg)
+        eeg = np.where(bad_contact.is_white(usual) | self._young(), np.nan, usual)
+        self._eeg = np.where(unplugged | np.isnan(usual), self._eeg, eeg)
+        # Where nearly all channels are loud noise, the doubt says so.
+        if self._unit == "uV" and self.doubt != _ONLY_NOISE:
+            return unplugged | bad_contact.only_loud_noise(usual)
+        return unplugged
+
     def _relearn(self, channels: Mask, since_t: float) -> None:
         for baseline in filter(None, (self.baseline, self._spectra)):
             baseline.relearn(channels, since_t)
         self._young_until[channels], self._explained_s[channels] = np.nan, 0
+        self._eeg[:, channels] = np.nan
 
     def _drop_loud_start(self, spectra: Baseline, suspect: Mask) -> None:
         times, powers = spectra.past()

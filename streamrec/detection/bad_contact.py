@@ -19,6 +19,8 @@ _LOUD_BITS, _LOUD_EXTRA_BITS = 1.5, 2.5
 _SHORTEST_LOUD = 4
 # Noise with an rms of 25 µV at 3-8 Hz hides most seizures. That band sums to 53 times the spectrum's power.
 _HIDES_SEIZURES_BITS = np.log2(25**2 / 53)
+# A tenth of the amplitude.
+_UNPLUGGED_BITS = np.log2(100)
 
 
 def is_white(spectrum: Floats) -> Mask:
@@ -32,6 +34,12 @@ def only_loud_noise(spectrum: Floats) -> Mask:
     """The channels of a spectrum in µV that hold white noise in which a seizure would not stand out."""
     loud: Mask = is_white(spectrum) & (spectrum[THETA].mean(axis=0) > _HIDES_SEIZURES_BITS)
     return loud
+
+
+def unplugged(spectrum: Floats, eeg: Floats) -> Mask:
+    """The channels that had the spectrum ``eeg``, and have only the amplifier's faint white noise left."""
+    faint: Mask = is_white(spectrum) & ((eeg - spectrum)[THETA].mean(axis=0) >= _UNPLUGGED_BITS)
+    return faint
 
 
 def under_noise(spectrum: Floats, usual: Floats) -> Mask:

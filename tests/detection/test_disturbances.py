@@ -94,6 +94,26 @@ def test_a_start_in_noise_that_would_hide_a_seizure_is_never_called_normal(times
     assert ["loud noise" in alert.message for alert in alerts] == [True] * (state == "bad_signal")
 
 
+def test_channels_that_are_loud_noise_from_the_start_are_named():
+    detector = Detector(FS, 5, CONFIG, unit="uV")
+    (told,), states = watch(np.c_[background(40)[:, :2], white(40, 30)], detector=detector)
+    assert (told.kind, told.channels, states[-1]) == ("signal_bad", ("ch3", "ch4", "ch5"), "bad_signal")
+
+
+def test_an_input_that_falls_to_the_amplifiers_noise_does_not_become_normal():
+    rule = {"kind": "ictal", "all": [{"measure": "power", "scale": "ratio", "above": 1e5}]}
+    config = {
+        "baseline": {"window_s": 60},
+        "measures": {"power": {"kind": "band_power", "band_hz": [3, 8]}},
+        "rules": {"loud": rule},
+    }
+    detector = Detector(FS, 1, config)
+    _, states = watch(background(650)[:, :1], white(150, 0.04)[:, :1], detector=detector)
+    assert (set(states[30:650]), set(states[690:])) == ({"normal"}, {"bad_signal"})
+    assert detector.bad_channels == {"ch1": "noise"}
+    assert watch(background(45)[:, :1], detector=detector)[1][-1] == "normal"
+
+
 def test_a_warm_up_that_does_not_end_is_told():
     slow = {"kind": "sustained_power", "filter_hz": [3, 8], "window_s": 12}
     detector = Detector(
