@@ -269,7 +269,20 @@ def load_config(config: ConfigLike = "scalp", *, sensitivity: float | None = Non
             '%s has no rule, so it raises no seizure alert. For the usual ones, add extends = "scalp".',
             origin,
         )
-    return loaded
+    return _with_default_doubts(loaded)
+
+
+def _with_default_doubts(config: Config) -> Config:
+    """Give scalp's ``doubtful_if`` to a full copy of scalp that was written before the key existed."""
+    if "doubtful_if" in config.baseline.model_fields_set or "theta_share" not in config.measures:
+        return config
+    scalp = load_config("scalp")
+    doubts = scalp.baseline.doubtful_if
+    if config.conditioning.band_hz != scalp.conditioning.band_hz or any(
+        config.measures.get(c.measure) != scalp.measures[c.measure] for c in doubts
+    ):
+        return config
+    return config.model_copy(update={"baseline": config.baseline.model_copy(update={"doubtful_if": doubts})})
 
 
 def _locate(name: str, folder: Path) -> Path:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from streamrec import Detector, InputError, open_recording
+from streamrec.detection.settings import load_config
 
 # The pre-ictal rule has no bearing on the ictal ones, and is a third of the work.
 CONFIG = {"extends": "scalp", "rules": {"precursors": False}, "measures": {"recurrence": False}}
@@ -85,6 +86,14 @@ def test_a_baseline_learnt_in_a_seizure_is_never_called_normal():
     assert "looks like a seizure" in alerts[0].message
     assert not detector.watching
     assert detector.save_baseline() is None
+
+
+def test_nor_with_a_config_that_the_first_release_calibrated():
+    written = load_config(CONFIG).to_table()
+    del written["baseline"]["doubtful_if"]
+    assert "normal" not in watch(seizure(30), detector=Detector(FS, 3, written))[1]
+    written["measures"]["rhythm"]["dim"] = 4
+    assert load_config(written).baseline.doubtful_if == ()
 
 
 @pytest.mark.parametrize(("times", "state"), [(1, "normal"), (30, "bad_signal"), (2000, "bad_signal")])
