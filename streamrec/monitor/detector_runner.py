@@ -18,6 +18,7 @@ from streamrec.errors import InputError
 from streamrec.monitor.baseline_keeper import BaselineKeeper
 from streamrec.monitor.baseline_store import BaselineStore
 from streamrec.monitor.open_episodes import FaultState, Notice, OpenEpisodes
+from streamrec.monitor.reader import SAME_SUBJECT_S
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
 from streamrec.runtime.waits import reason_for
@@ -153,6 +154,9 @@ class DetectorRunner:
         max_age_s = self.config.baseline.max_age_s if store else 0.0
         self.baselines = BaselineKeeper(owner, max_age_s, store or BaselineStore(None), counters)
         self._faults: set[str] = set()
+        self._live = store is not None
+        # For how long every channel has been bad.
+        self._away_s = 0.0
         # One thread at a time has the detector.
         self._lock = asyncio.Lock()
 
@@ -176,6 +180,7 @@ class DetectorRunner:
                 lambda: Verdict.of(detector, detector.accept_as_normal()), urgent=True
             )
             self.baselines.accepted()
+            self._away_s = 0.0
             self._succeed(replace(verdict, readings=()), explained=False)
             await self._save_baseline()
 
@@ -185,7 +190,8 @@ class DetectorRunner:
             await self._save_baseline()
 
     async def _save_baseline(self, *, half_warm: bool = False) -> None:
-        if self._detector and self.baselines.is_on:
+        # What returns after a long time could pass for a new gain, and must not change what is stored.
+        if self._detector and self.baselines.is_on and self._away_s < SAME_SUBJECT_S:
             save = partial(self._detector.save_baseline, half_warm=half_warm)
             self.baselines.keep(await self._pool.run(save, urgent=False), on_disk=not half_warm)
 
@@ -214,14 +220,34 @@ class DetectorRunner:
         self.t = end_t
         self.restarts.analysed(start_t, end_t, watched=self.verdict.has_watched)
         self._episodes.follow(self.restarts)
-        return Signal(self.info, self.config, block, self.verdict.readings)
+        signal = Signal(self.info, self.config, block, self.verdict.readings)
+        if self._is_back(stream):
+            self._counters["new_baselines"] += 1
+            self._begin(stream, end_t, "The signal is back after a long time, and may be another subject's.")
+        return signal
+
+    def _is_back(self, stream: StreamInfo) -> bool:
+        """Whether a signal has returned after so long that the electrodes may be on someone else."""
+        verdict = self.verdict
+        if not (self._live and verdict.has_watched and verdict.readings) or stream.replay:
+            return False
+        if verdict.state == "ictal":
+            self._away_s = 0.0
+        elif len(verdict.bad_channels) == len(verdict.readings[-1].channels):
+            self._away_s += sum(all(reading.faults) for reading in verdict.readings) * self.config.hop_s
+        elif self._away_s < SAME_SUBJECT_S:
+            self._away_s = 0.0
+        else:
+            # A seizure that is about to be found must not be lost to the check.
+            return not verdict.has_evidence
+        return False
 
     def _begin(self, stream: StreamInfo, t: float, reason: str) -> None:
         """Give up the detector, and find the subject's channels in ``stream``."""
         self._episodes.interrupt_detected(t, reason)
         self._episodes.end("signal_bad", t=t, message=reason, interrupted=True)
         self._stream, self._detector, self._retry_t, self.due_t = stream, None, 0.0, 0.0
-        self.verdict = Verdict()
+        self.verdict, self._away_s = Verdict(), 0.0
         self.restarts.restarted(t)
         try:
             self.info, self._columns = self._subject.part_of(stream)
@@ -272,7 +298,7 @@ class DetectorRunner:
             self.due_t = t + self.config.hop_s
             self._faults = set(verdict.readings[-1].faults)
             self.baselines.follow(
-                usable=any("" in reading.faults for reading in verdict.readings),
+                usable=self._away_s < SAME_SUBJECT_S and any("" in each.faults for each in verdict.readings),
                 ictal=verdict.state == "ictal",
                 restored=verdict.baseline_restored,
                 doubtful=verdict.has_watched and not verdict.watching,

@@ -23,7 +23,7 @@ from streamrec.stream import Block, StreamInfo
 log = logging.getLogger(__name__)
 
 # After so long without samples, the same device may well be on someone else.
-_SAME_SUBJECT_S = 60.0
+SAME_SUBJECT_S = 60.0
 _SAME_SUBJECT_UNNAMED_S = 3.0
 _STARTED_ANEW = "The sender started anew, and may be a different one."
 # So many out-of-sequence blocks in 15 s suggest two devices on one topic.
@@ -183,9 +183,9 @@ class StreamReader:
             # Only the time of day goes on while the machine sleeps.
             away_s = max(arrived - (self.heard_at or arrived), clock.unix_time(arrived) - self._heard_unix)
             self._heard_unix = clock.unix_time(arrived)
-            if placed.restart and away_s >= (_SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):
+            if placed.restart and away_s >= (SAME_SUBJECT_S if info.device else _SAME_SUBJECT_UNNAMED_S):
                 self._renew(info, _STARTED_ANEW)
-            elif away_s >= _SAME_SUBJECT_S and self._is_same_sender(info):
+            elif away_s >= SAME_SUBJECT_S and self._is_same_sender(info):
                 self._renew(info, f"No samples came for {away_s:.0f} s, so the subject may be another.")
             explained = bool(self.outages.fault)
             self._time(block, arrived, info)

@@ -237,6 +237,28 @@ async def test_a_long_outage_on_one_connection_has_the_baseline_checked(info, aw
     assert (status.state, words in status.detail, bool(status.detail)) == ("normal", True, bool(words))
 
 
+@pytest.mark.parametrize(
+    ("info", "flat_s", "gain", "words"),
+    [
+        (DEVICE, 40, 1, ""),
+        (DEVICE, 130, 1, "took up the baseline from 3 min before"),
+        (DEVICE, 130, 0.2, "does not fit"),
+        (REPLAY, 130, 1, ""),
+    ],
+)
+async def test_so_has_a_long_flat_stretch(info, flat_s, gain, words):
+    async with monitoring(sender := Sender("bed", info), config=CONFIG) as seen:
+        for t in range(0, 90 + flat_s, 10):
+            skip_time(10 - 1.5)
+            size = 1 if t < 40 else 0 if t < 40 + flat_s else gain
+            status = await send(seen, sender, t, t + 10, gain=size)
+    assert (words in status.detail, "baseline from" in status.detail) == (True, bool(words))
+    assert (status.state, len(seen.of("signal_bad", "start"))) == (
+        "normal",
+        len(seen.of("signal_bad", "end")),
+    )
+
+
 async def test_the_new_normal_ends_the_alert_and_replaces_the_stored_baseline(tmp_path, caplog):
     # The rhythm that is called normal is also one that puts a baseline in doubt.
     doubting = config(doubtful_if=[{"measure": "power", "above": 5000}])
