@@ -121,7 +121,8 @@ class SubjectMonitor:
             group=self.id.group,
             state=self.state,
             detail=self._detail(now),
-            impaired=self._episodes.any_own or not self._runner.verdict.watching,
+            impaired=self._episodes.any_own
+            or not (self._runner.verdict.watching and self._runner.config.rules),
             t=round(self._runner.t, 3),
             lag_s=round(max(self._lag_s, self._overdue_s(now)), 3),
             fs=info.fs if info else None,

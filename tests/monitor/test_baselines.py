@@ -92,6 +92,11 @@ async def test_why_a_stored_baseline_is_not_taken_up(tmp_path, caplog, away_s, c
     assert (status.state, reason in status.detail, caplog.text.count(reason)) == ("warming_up", True, 1)
 
 
+async def test_a_config_without_a_rule_is_not_healthy(tmp_path):
+    status = await run(tmp_path, span=(0, 5), config=QUICK | {"rules": {}})
+    assert (status.impaired, "no rule" in status.detail) == (True, True)
+
+
 async def test_a_signal_that_does_not_fit_learns_and_stores_its_own(tmp_path):
     await run(tmp_path)
     status = await run(tmp_path, gain=0.2)
