@@ -20,6 +20,7 @@ from streamrec.cli.options import (
     channel_list,
     label_list,
 )
+from streamrec.errors import require
 from streamrec.text import printable, user_path
 
 if TYPE_CHECKING:
@@ -66,6 +67,9 @@ def analyze(
         from streamrec.report.index import render_index
         from streamrec.report.page import render_report
 
+        # Reports are drawn last, so a night's analysis would be lost. Workers elsewhere may have their own.
+        if scheduler is None:
+            require("matplotlib", "plot", "The report")
         render = (render_report, render_index)
 
     wanted = SubjectList(

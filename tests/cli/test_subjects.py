@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 from math import inf
 
 import edfio
@@ -144,3 +145,10 @@ def test_the_report_lists_the_subjects_as_text_and_leads_to_each(path, config):
     index = pages.pop("rack_report.html")
     assert (len(pages), "&lt;b&gt;/x" in index) == (2, True)
     assert all(f'href="{name}"' in index for name in pages)
+
+
+def test_a_report_without_matplotlib_is_refused_before_any_analysis(path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(InputError, match="The report needs the package matplotlib"):
+        run("analyze", path, "--per-channel", "--report", "--out", path.parent / "out")
+    assert not (path.parent / "out").exists()
