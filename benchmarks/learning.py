@@ -15,12 +15,12 @@ from statistics import median
 
 from benchmarks.measuring import Figure, at_most, print_figures, print_table, quantity
 from streamrec.cli import app
+from streamrec.evaluation.scoring import EARLY_AFTER_S, EARLY_BEFORE_S
 from streamrec.offline.labels.events_file import read_events
 from streamrec.sources.files import open_recording
 
 # Files, preset, and the share of the preset's time that is the target.
 SUBJECTS = (("mouse_lfp_*", "scalp", 60), ("mouse_lfp_*", "rodent", 60), ("siena_PN00-*", "scalp", None))
-BEFORE_S, AFTER_S = 3.0, 60.0
 
 
 def command(*words: object) -> None:
@@ -46,11 +46,11 @@ def compare(paths: Sequence[Path], preset: str, target: float | None, work: Path
         seizures = [(e.annotation.onset, e.annotation.onset + e.annotation.duration) for e in events]
         for onset, end in seizures:
             delays = (
-                min((t - onset for t, _ in alerts if onset - BEFORE_S <= t <= end), default=None)
+                min((t - onset for t, _ in alerts if onset - EARLY_BEFORE_S <= t <= end), default=None)
                 for alerts in (before, after, [alert for alert in after if alert[1] == "early"])
             )
             rows.append((f"{path.stem} at {onset:g} s", *delays))
-        near = [(onset - BEFORE_S, end + AFTER_S) for onset, end in seizures]
+        near = [(onset - EARLY_BEFORE_S, end + EARLY_AFTER_S) for onset, end in seizures]
         false += sum(kind == "early" and not any(a <= t <= b for a, b in near) for t, kind in after)
         length = open_recording(str(path)).duration_s
         background_s += length - sum(min(b, length) - a for a, b in near)

@@ -20,6 +20,7 @@ from streamrec.detection.triggers import trigger_for
 from streamrec.episode import Episode, Span, union
 from streamrec.errors import InputError
 from streamrec.evaluation.prediction import LEAD_S, SAME_SEIZURE_S, against_chance, forecast
+from streamrec.evaluation.scoring import EARLY_AFTER_S, EARLY_BEFORE_S
 from streamrec.evaluation.sessions import Session
 from streamrec.evaluation.sweep import Trial
 from streamrec.reading import Floats, Mask
@@ -35,9 +36,6 @@ _MEAN_S = 3.0
 # A few seizures cannot settle many weights, so the strongest penalty that finds the most of them is taken.
 _PENALTIES = (3.0, 0.3)
 _ONSET_S = 20.0
-# Labels are uncertain by seconds. An alert this long before one has found it.
-_BEFORE_LABEL_S = 3.0
-_AFTERMATH_S = 60.0
 _WARNING_MEAN_S = 30.0
 _WARNING_AFTERMATH_S = 120.0
 _WARNINGS_AN_HOUR = 2 / 24
@@ -175,7 +173,7 @@ def result_of(sessions: Sequence[Session], episodes: Sequence[Sequence[Episode]]
     for session, own in zip(sessions, episodes, strict=True):
         raised = np.sort([episode.t for episode in own])
         for onset, end in session.seizures:
-            hits = raised[(raised >= onset - _BEFORE_LABEL_S) & (raised <= end)]
+            hits = raised[(raised >= onset - EARLY_BEFORE_S) & (raised <= end)]
             delays.append(float(hits[0] - onset) if len(hits) else None)
         near = _near_seizures(session)
         false += int(np.count_nonzero(~_within(raised, near)))
@@ -228,7 +226,7 @@ def _within(t: Floats, spans: Iterable[Span]) -> Mask:
 def _near_seizures(session: Session) -> list[Span]:
     """What is no background. A brief seizure has a brief aftermath."""
     spans = [*session.seizures, *session.unsure]
-    return [(a - _BEFORE_LABEL_S - 1e-6, b + min(_AFTERMATH_S, 2 * (b - a))) for a, b in spans]
+    return [(a - EARLY_BEFORE_S - 1e-6, b + min(EARLY_AFTER_S, 2 * (b - a))) for a, b in spans]
 
 
 def _steps(session: Session, spans: Iterable[Span], usable: Mask) -> list[NDArray[np.intp]]:

@@ -13,9 +13,9 @@ from streamrec.evaluation.sweep import Trial
 # timescoring works in tenths of a second, and would lose anything shorter.
 _FS = 10
 # A labelled onset can be this much too late. An alert from before it does not count as a quick one.
-_EARLY_BEFORE_S = 2.0
+EARLY_BEFORE_S = 2.0
 # SzCORE's tolerance after a seizure.
-_EARLY_AFTER_S = 60.0
+EARLY_AFTER_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ def early_figures(trials: Sequence[Trial]) -> dict[str, Any]:
         raised = [episode.t for episode in trial.early]
         seizures += len(trial.seizures)
         for onset, end in trial.seizures:
-            delays += [round(t - onset, 6) for t in raised if onset - _EARLY_BEFORE_S <= t <= end][:1]
-        near = [(onset - _EARLY_BEFORE_S, end + _EARLY_AFTER_S) for onset, end in trial.seizures]
+            delays += [round(t - onset, 6) for t in raised if onset - EARLY_BEFORE_S <= t <= end][:1]
+        near = [(onset - EARLY_BEFORE_S, end + EARLY_AFTER_S) for onset, end in trial.seizures]
         false += sum(not any(low <= t <= high for low, high in near) for t in raised)
     return {
         "seizures": seizures,

@@ -107,7 +107,7 @@ class MeasureSessions(Task[Measured]):
             for part, run in runs.items()
         ]
         if count := len(self._marked(parts[0], "unsure")):
-            told.append(f"Seizure alerts that nobody marked true or false are left out: {count}.")
+            told.append(f"Alerts that nobody marked true or false are left out: {count}.")
         return Measured(sessions, list(dict.fromkeys(told)))
 
     def _marked(self, part: SubjectRecording, verdict: str) -> list[Span]:

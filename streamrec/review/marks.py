@@ -19,7 +19,7 @@ _ASSUMED_S = 30.0
 def marks_of(names: Collection[str]) -> dict[str, dict[str, list[Span]]]:
     """The alerts of the recorded files with these names, in seconds from each file's start.
 
-    Under ``true`` are those marked so, and under ``unsure`` the seizure alerts that nobody judged. A span may
+    Under ``true`` are those marked so, and under ``unsure`` those that nobody judged. A span may
     lie outside its file. A file that no dashboard knew is left out.
     """
     found: dict[str, dict[str, list[Span]]] = {}
@@ -31,7 +31,7 @@ def marks_of(names: Collection[str]) -> dict[str, dict[str, list[Span]]]:
                     for entry in store.detections(file.run, file.stream):
                         episode = entry.episode
                         end = episode.end if isfinite(episode.end) else episode.t + _ASSUMED_S
-                        if entry.mark == "true" or (entry.mark != "false" and entry.alert.kind == "ictal"):
+                        if entry.mark != "false":
                             verdict = "true" if entry.mark == "true" else "unsure"
                             spans[verdict].append((episode.onset - file.t, end - file.t))
         except (OSError, sqlite3.Error) as error:

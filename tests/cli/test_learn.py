@@ -57,8 +57,8 @@ def test_the_printed_result_is_what_a_detector_does_on_the_recording_left_out(fo
     for tested, model, onset in ("a", "b", 75), ("b", "a", 78.5):
         alerts = Detector(FS, ["C3"], folder / f"{model}.toml").update(samples_of(folder / f"{tested}.edf"))
         times = [alert.t - onset for alert in starts(alerts, "early")]
-        delays.append(min(t for t in times if t >= -3))
-        false += sum(t < -3 for t in times)
+        delays.append(min(t for t in times if t >= -2))
+        false += sum(t < -2 for t in times)
         assert 0 < delays[-1] <= 0.6 * (starts(alerts, "ictal")[0].t - onset)
     assert re.search(rf"learnt, early +2/2 +{np.median(delays):.1f} +{false} ", text)
     for words in "left-out recordings", "Gain:", "Too little data", "unchanged", "No pre-ictal warning":
