@@ -1,9 +1,11 @@
-"""The scalp preset on real EEG: beside band power, in ablation, and leaving one subject out."""
+"""The presets on real EEG, and the scalp preset with one thing changed."""
 
 import argparse
 import csv
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -12,74 +14,113 @@ from benchmarks.measuring import print_table
 from streamrec import open_recording
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
-from streamrec.detection.settings import ConfigLike, load_config
+from streamrec.detection.settings import Config, load_config
+from streamrec.detection.subjects import Subject
 from streamrec.episode import episodes_of
 from streamrec.evaluation.scoring import Score, pooled, score
 from streamrec.evaluation.sweep import Trial
 from streamrec.offline.inputs import find_inputs
 from streamrec.offline.labels.lookup import find_labels
+from streamrec.offline.subject_recordings import SubjectRecording
 
-DEFAULT = "`scalp`"
-YARDSTICK = "`band-power`"
-HEADER = ("", "continuous: found", "false alarms a day", "median delay", "spliced: found", "false alarms")
+DEFAULT = "scalp"
+HEADER = (
+    "",
+    "folder",
+    "hours",
+    "watched",
+    "found",
+    "median delay",
+    "false alarms (a day)",
+    "warnings (a day)",
+)
+# The variants run on these folders, which have the seizures.
+WITH_SEIZURES = ("continuous", "spliced")
 
 
-def is_spliced(path: Path) -> bool:
-    return path.parent.name == "spliced"
+@dataclass(frozen=True)
+class Result:
+    """One recording under one config. ``warnings`` is None where the config has no pre-ictal rule."""
+
+    score: Score
+    warnings: int | None
 
 
-def scores(path: Path, configs: Mapping[str, ConfigLike]) -> dict[str, Score]:
-    """One recording under configs that share their measures."""
-    recording, loaded = open_recording(path), {name: load_config(config) for name, config in configs.items()}
-    labels = find_labels(find_inputs([str(path)])[0], recording)
-    measurer = Measurer(recording.info, next(iter(loaded.values())))
-    readings = [
-        reading for block in recording.blocks() for reading in measurer.update(block.samples, block.index)
-    ]
+def results(path: Path, configs: Mapping[str, Config]) -> dict[str, Result]:
+    """One recording under configs that agree in their conditioning, and so can share their measures."""
+    recording, first = open_recording(path), next(iter(configs.values()))
+    labels = find_labels(find_inputs([str(path)])[0], SubjectRecording(recording, Subject(first)))
+    measures = {name: table for config in configs.values() for name, table in config.measures.items()}
+    measurer = Measurer(recording.info, first.model_copy(update={"measures": measures}))
+    deciders = {name: Decider(recording.info, config) for name, config in configs.items()}
+    alerts, steps = {name: [] for name in configs}, dict.fromkeys(configs, 0)
+    for block in recording.blocks():
+        readings = measurer.update(block.samples, block.index)
+        for name, decider in deciders.items():
+            for reading in readings:
+                alerts[name] += decider.update(reading)
+                steps[name] += decider.watching
     seconds, found = recording.duration_s, {}
-    for name, config in loaded.items():
-        decider = Decider(recording.info, config)
-        alerts = [alert for reading in readings for alert in decider.update(reading)] + decider.finish(
-            seconds, ""
-        )
-        trial = Trial(labels.seizures, episodes_of(alerts, "ictal"), [], seconds, seconds, seconds)
-        found[name] = score(trial, after_onset=is_spliced(path))
+    for name, config in configs.items():
+        raised = alerts[name] + deciders[name].finish(seconds, "")
+        ictal, watched_s = episodes_of(raised, "ictal"), steps[name] * config.hop_s
+        trial = Trial(labels.seizures, ictal, [], seconds, seconds, watched_s)
+        warns = any(rule.kind == "preictal" for rule in config.rules.values())
+        warnings = len(episodes_of(raised, "preictal")) if warns else None
+        found[name] = Result(score(trial, after_onset=path.parent.name == "spliced"), warnings)
     return found
 
 
-def all_scores(path: Path) -> dict[str, Score]:
-    changed = variants.ablations() | variants.neighbours() | variants.sensitivities()
-    return scores(path, {DEFAULT: variants.default(), **changed}) | scores(path, {YARDSTICK: "band-power"})
+def all_results(path: Path, presets: Sequence[str], changed: Sequence[str]) -> dict[str, Result]:
+    found, tables = {}, variants.every()
+    for preset in presets:
+        configs = {preset: load_config(preset)}
+        if preset == DEFAULT and path.parent.name in WITH_SEIZURES:
+            configs |= {name: variants.without_unused_measures(tables[name]) for name in changed}
+        if open_recording(path).info.fs >= configs[preset].conditioning.min_fs_hz:
+            found |= results(path, configs)
+    return found
 
 
-def row(name: str, by_path: Mapping[Path, Score]) -> Sequence[object]:
-    whole, cut = (
-        pooled([s for p, s in by_path.items() if is_spliced(p) == which]) for which in (False, True)
-    )
-    return (
-        name,
-        f"{whole['found']}/{whole['seizures']}",
-        f"{whole['false_alarms_per_day']:.1f}",
-        "-" if whole["median_delay_s"] is None else f"{whole['median_delay_s']:.1f} s",
-        f"{cut['found']}/{cut['seizures']}",
-        cut["false_alarms"],
-    )
+def rows(name: str, by_path: Mapping[Path, Result]) -> list[Sequence[object]]:
+    """One for each folder."""
+    table = []
+    for folder in dict.fromkeys(path.parent.name for path in by_path):
+        some = [result for path, result in by_path.items() if path.parent.name == folder]
+        whole = pooled([result.score for result in some])
+        warnings = None if some[0].warnings is None else sum(result.warnings or 0 for result in some)
+        table.append(
+            (
+                name,
+                folder,
+                f"{whole['hours']:.2f}",
+                f"{whole['watched']:.1%}",
+                f"{whole['found']}/{whole['seizures']}" if whole["seizures"] else "",
+                "" if whole["median_delay_s"] is None else f"{whole['median_delay_s']:.1f} s",
+                f"{whole['false_alarms']} ({whole['false_alarms_per_day']:.1f})",
+                "" if warnings is None else f"{warnings} ({24 * warnings / whole['hours']:.1f})",
+            )
+        )
+    return table
 
 
-def left_out(results: Mapping[Path, Mapping[str, Score]], subjects: Mapping[Path, str]) -> dict[Path, Score]:
+def left_out(found: Mapping[Path, Mapping[str, Result]], subjects: Mapping[Path, str]) -> dict[Path, Result]:
     """Each subject under the neighbour that makes the fewest errors on the others, then the soonest."""
+    found = {path: by_name for path, by_name in found.items() if path.parent.name in WITH_SEIZURES}
 
     def cost(name: str, subject: str) -> tuple[int, float]:
-        others = pooled([by_name[name] for path, by_name in results.items() if subjects[path] != subject])
+        others = pooled([by_name[name].score for path, by_name in found.items() if subjects[path] != subject])
         return others["seizures"] - others["found"] + others["false_alarms"], others["median_delay_s"]
 
     candidates = [DEFAULT, *variants.neighbours()]
     chosen = {subject: min(candidates, key=lambda name: cost(name, subject)) for subject in subjects.values()}
-    return {path: by_name[chosen[subjects[path]]] for path, by_name in results.items()}
+    return {path: by_name[chosen[subjects[path]]] for path, by_name in found.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("presets", nargs="*", default=[DEFAULT, "band-power", "spike-wave"])
+    parser.add_argument("--variants", nargs="*", help="those whose names hold these words; with none, all")
     parser.add_argument("--data", type=Path, default=Path("../shared/eeg"), help="holds manifest.tsv")
     parser.add_argument("--jobs", type=int, default=None)
     options = parser.parse_args()
@@ -91,21 +132,18 @@ def main() -> None:
             options.data / entry["file"]: entry["subject"] for entry in csv.DictReader(lines, delimiter="\t")
         }
     subjects = {path: subject for path, subject in listed.items() if path.suffix == ".edf"}
+    words = [] if options.variants is None else options.variants or [""]
+    changed = [name for name in variants.every() if any(word in name for word in words)]
+    work = partial(all_results, presets=options.presets, changed=changed)
     with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
-        results = dict(zip(subjects, pool.map(all_scores, subjects), strict=True))
+        found = dict(zip(subjects, pool.map(work, subjects), strict=True))
 
-    sections = {
-        "Presets": [DEFAULT, YARDSTICK],
-        "The knob": variants.sensitivities(),
-        "Ablation": variants.ablations(),
-        "Plateau": variants.neighbours(),
-    }
-    for title, names in sections.items():
-        print(f"## {title}\n")
-        print_table(
-            HEADER, [row(name, {path: found[name] for path, found in results.items()}) for name in names]
-        )
-    print_table(HEADER, [row("Leaving one subject out", left_out(results, subjects))])
+    table = []
+    for name in [*options.presets, *changed]:
+        table += rows(name, {path: by_name[name] for path, by_name in found.items() if name in by_name})
+    if DEFAULT in options.presets and set(variants.neighbours()) <= set(changed):
+        table += rows("Leaving one subject out", left_out(found, subjects))
+    print_table(HEADER, table)
 
 
 if __name__ == "__main__":

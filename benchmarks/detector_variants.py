@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
-from streamrec.detection.settings import load_config
+from streamrec.detection.settings import Config, load_config
 
 Table = dict[str, Any]
 
@@ -91,3 +91,13 @@ def _first(rule: Table, measure: str) -> Table:
 
 def sensitivities() -> dict[str, Table]:
     return {f"Sensitivity {value}": {**default(), "sensitivity": value} for value in (0.7, 0.85, 1.2, 1.5, 2)}
+
+
+def every() -> dict[str, Table]:
+    return sensitivities() | ablations() | neighbours()
+
+
+def without_unused_measures(table: Table) -> Config:
+    conditions = [c for rule in table["rules"].values() for c in rule["all"] + rule["any"]]
+    used = {c["measure"].partition(".")[0] for c in conditions + table["baseline"]["doubtful_if"]}
+    return load_config({**table, "measures": {name: table["measures"][name] for name in sorted(used)}})
