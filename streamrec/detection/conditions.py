@@ -118,7 +118,7 @@ def _slow_at_most(condition: Condition) -> float:
     """
     if condition.scale != "ratio":
         return np.inf
-    return 2.0 if condition.quantile > 0.5 else 8.0
+    return 4.0 if condition.quantile > 0.5 else 100.0
 
 
 def rule_score(rule: RuleSettings, by_channel: Floats) -> float:

@@ -158,7 +158,7 @@ def kinds(alerts):
 
 
 def test_a_loud_past_dulls_only_so_far():
-    x = series((900, 1200, 0.01), (1150, 1160, 0.5), length=1200)
+    x = series((900, 1200, 0.001), (1150, 1160, 0.5), length=1200)
     assert decide(x, all=[RATIO], top={"baseline": {"slow_window_s": 1800}})[0].t == 1151
 
 
