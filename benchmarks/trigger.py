@@ -1,7 +1,7 @@
 """From the deciding sample at an LSL outlet to a UDP trigger, beside a bare relay of the same samples.
 
 The closed-loop preset runs in full, on a stream in real time. An added rule and a tone that comes and goes
-give each subject a trigger every 0.7 s. The relay is a process that pulls the same outlet and sends a
+on the last channel give a trigger every 0.7 s. The relay is a process that pulls the same outlet and sends a
 datagram at once. It shows what LSL, UDP and this machine's scheduler take by themselves.
 """
 
@@ -42,6 +42,7 @@ early_rhythm = false
 [rules.probe]
 kind = "early"
 all = [{ measure = "probe", above = 500 }]
+persist_s = 0.2
 release = 1
 release_s = 0
 refractory_s = 0
@@ -70,7 +71,8 @@ def signal(seconds: float, channels: int) -> np.ndarray:
     t = np.arange(round(seconds * _FS)) / _FS
     noise = lfilter([5.0], [1, -0.97], np.random.default_rng(0).normal(size=(len(t), channels)), axis=0)
     tone = _TONE_UV * np.sin(2 * np.pi * _TONE_HZ * t) * (t % _PERIOD_S >= 0.4)
-    return np.ascontiguousarray(noise + tone[:, None], np.float32)
+    noise[:, -1] += tone
+    return np.ascontiguousarray(noise, np.float32)
 
 
 def receive(udp: socket.socket, heard: list[tuple[float, bytes]]) -> None:
@@ -84,7 +86,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=150, help="after a warm-up of 20 s")
     parser.add_argument("--channels", type=int, default=1)
-    parser.add_argument("--per-channel", action="store_true", help="all subjects then trigger at once")
+    parser.add_argument("--per-channel", action="store_true", help="each channel is a subject")
     parser.add_argument("--chunk", type=int, default=5, help="samples that are pushed together")
     options = parser.parse_args(arguments)
     samples, chunk = signal(_WARM_UP_S + options.seconds, options.channels), options.chunk
