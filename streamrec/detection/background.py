@@ -43,6 +43,7 @@ class Background:
         measures: The names of the measures that have a baseline.
         baseline: Theirs.
         explained: The channels whose change looks like the equipment's doing. They start no episode.
+        step_at: When that change began, if it is a step of gain.
         noisy: The channels that are covered by noise, or hold nothing else.
         rescaled: Whether the last step corrected the baselines for a new gain.
         doubt: Why a seizure might not stand out from the baselines; empty where nothing says so.
@@ -75,13 +76,15 @@ class Background:
         self._young_until = np.full(channels, np.nan)
         self._explained_s = np.zeros(channels, dtype=np.int64)
         self._seizure_since: float | None = None
-        self._seizure_at = -inf
+        self._seizure_at = self._risen_at = -inf
+        self._risen_bits = np.zeros(channels)
         self._stored: StoredBaseline | None = None
         self._stored_until = inf
         self._accepted = False
         self.explained: Mask = np.zeros(channels, dtype=np.bool_)
         self.noisy: Mask = np.zeros(channels, dtype=np.bool_)
         self.rescaled = self.restored = False
+        self.step_at = -inf
         self.doubt = ""
 
     def rows_of(self, measures: list[str]) -> Counts:
@@ -158,6 +161,8 @@ class Background:
         held_s = np.clip(self._explained_s + np.where(self.explained, 1, -1), 0, _EXPLAINED_FOR_S)
         self._explained_s = held_s * (not self.rescaled)
         self.explained |= self._explained_s > 0
+        if not self.explained.any():
+            self.step_at = -inf
 
         self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
         self.noisy |= self._without_eeg(usual)
@@ -210,16 +215,22 @@ class Background:
             if change is None:
                 continue
             self.explained |= change.channels
+            if change.sudden:
+                self.step_at = float(times[-change.seconds])
             if direction > 0:
                 waits = self._seizure_since and self._t - self._seizure_since < _EPISODE_BEFORE_GAIN_S
             else:
                 waits = self._t - self._seizure_at < (change.seconds if change.sudden else _AFTERMATH_S)
             if change.certain and not waits:
                 before_t = times[-change.seconds] - self._spectrum_s
-                self.baseline.scale(np.exp2(np.outer(self._exponents / 2, change.bits)), before_t)
-                spectra.scale(np.exp2(change.bits), before_t)
+                bits, self._seizure_at = change.bits, -inf
+                if direction < 0 and self._t - self._risen_at < _EPISODE_BEFORE_GAIN_S:
+                    # That rise may have been a seizure, and this its aftermath. It is only taken back.
+                    bits, self._seizure_at = np.maximum(bits, -self._risen_bits), self._t
+                self._risen_at, self._risen_bits = self._t if direction > 0 else -inf, bits
+                self.baseline.scale(np.exp2(np.outer(self._exponents / 2, bits)), before_t)
+                spectra.scale(np.exp2(bits), before_t)
                 self._latest = deque(list(self._latest)[-1:], maxlen=gain.LOOK_BACK_S)
-                self._seizure_at = -inf
                 return True
         return False
 

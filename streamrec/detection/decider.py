@@ -22,6 +22,8 @@ PROLONGED_S = 300.0
 _UNSEEN_S = 30.0
 # A channel that is lost this soon after it showed an episode may show it still.
 _LOST_WITHIN_S = 4.0
+# A step of gain does not explain evidence that began this long before it.
+_BEFORE_STEP_S = 6.0
 LONGEST_WARNING_S = 300.0
 _KINDS: tuple[Kind, ...] = ("ictal", "early", "preictal")
 
@@ -240,7 +242,7 @@ class Decider:
 
     def _is_evident(self, rule: _Rule) -> bool:
         scores = self._conditions.scores(rule.name)
-        if rule.settings.check_gain:
+        if rule.settings.check_gain and rule.trigger.onset > self.background.step_at - _BEFORE_STEP_S:
             scores = np.where(self.background.explained, np.minimum(scores, 0), scores)
         return rule_score(rule.settings, scores) >= 1
 

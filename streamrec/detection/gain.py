@@ -55,9 +55,11 @@ def gain_change(excess: Floats, deviations: Floats, direction: int) -> GainChang
     moved = known_median(levels[-3:]) >= NOTABLE_BITS
     if not moved.any() or _unusual(deviations[-_LATELY_S:, :, moved]) > _POSSIBLE_LATELY:
         return None
-    found = _step(excess, levels, deviations, moved)
-    if not (found and found.certain):
-        found = _drift(excess, levels, deviations) or found
+    seconds, edge = _clearest_edge(levels[:, moved])
+    found = _step(excess, levels, deviations, moved, seconds, edge)
+    if not (found and found.certain) and (drift := _drift(excess, levels, deviations)):
+        # What began with an edge and is no step of gain is more likely a seizure than a drift.
+        found = drift if drift.certain or edge < _STEP_MEAN_BITS else found
     return found and replace(found, bits=direction * found.bits)
 
 
@@ -70,8 +72,9 @@ def shape_misfit(difference: Floats) -> float:
     return float(np.sqrt(np.mean(pooled**2)))
 
 
-def _step(excess: Floats, levels: Floats, deviations: Floats, moved: Mask) -> GainChange | None:
-    seconds, edge = _clearest_edge(levels[:, moved])
+def _step(
+    excess: Floats, levels: Floats, deviations: Floats, moved: Mask, seconds: int, edge: float
+) -> GainChange | None:
     if edge < _STEP_LEAST_BITS:
         return None
     just_before = slice(-seconds - 12, -seconds - 2)

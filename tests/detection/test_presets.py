@@ -53,6 +53,12 @@ def test_the_demo_warns_and_then_alarms(seed):
     assert 64 < found["preictal"][0] < 172 < found["ictal"][0] < 187
 
 
+def test_a_mouse_seizure_that_looks_like_a_gain_is_found_and_spoils_nothing(shared):
+    found = starts(open_recording(shared / "eeg" / "continuous" / "mouse_lfp_b.edf"), "rodent")["ictal"]
+    assert len(found) == 3
+    assert all(onset < t < onset + 33 for t, onset in zip(found, (103, 360, 602), strict=True))
+
+
 @pytest.mark.parametrize("number", [1, 2, 4, 5])
 def test_each_siena_seizure_is_found_while_it_lasts(shared, number):
     stem = shared / "eeg" / "continuous" / f"siena_PN00-{number}_F8"
