@@ -11,9 +11,9 @@ from streamrec.detection.conditions import Conditions, rule_score
 from streamrec.detection.evidence import HEADLINES, explain, list_channels
 from streamrec.detection.model_score import ModelScore
 from streamrec.detection.montage import Montage
+from streamrec.detection.persistence import Repeated, Sustained, persistence_for
 from streamrec.detection.rule_settings import RuleSettings
 from streamrec.detection.settings import Config
-from streamrec.detection.triggers import Repeated, Sustained, trigger_for
 from streamrec.reading import Floats, Reading
 from streamrec.stream import StreamInfo
 
@@ -32,7 +32,7 @@ _KINDS: tuple[Kind, ...] = ("ictal", "early", "preictal")
 class _Rule:
     name: str
     settings: RuleSettings
-    trigger: Sustained | Repeated
+    persistence: Sustained | Repeated
     # When each channel last showed the rule's episode. The time does not pass while the channel is lost.
     shown_at: Floats
     # Set where an episode ran to max_s: the rule must let go before it can start another.
@@ -72,7 +72,7 @@ class Decider:
         self.background = Background(config, channels, info.unit)
         self._conditions = Conditions(config, channels, self.background)
         self._rules = [
-            _Rule(name, rule, trigger_for(rule, config.hop_s), np.full(channels, -inf))
+            _Rule(name, rule, persistence_for(rule, config.hop_s), np.full(channels, -inf))
             for name, rule in config.rules.items()
         ]
         self._kinds = {
@@ -99,7 +99,7 @@ class Decider:
     @property
     def has_evidence(self) -> bool:
         """Whether a rule holds or is gathering evidence."""
-        return any(rule.trigger.has_evidence for rule in self._rules)
+        return any(rule.persistence.has_evidence for rule in self._rules)
 
     def is_open(self, kind: Kind) -> bool:
         """Whether an episode of ``kind`` is on."""
@@ -128,7 +128,7 @@ class Decider:
             # A seizure and its aftermath are no warning of a seizure.
             alerts += self._close("preictal", t, "A seizure alert followed the warning.")
             for rule in self._kinds["preictal"].rules:
-                rule.trigger.reset()
+                rule.persistence.reset()
         alerts += self._decide("preictal", reading)
         self.background.learn(reading, in_seizure=after_seizure)
         for model in self.models.values():
@@ -154,7 +154,7 @@ class Decider:
     def finish(self, t: float, reason: str) -> list[Alert]:
         """Close the open episodes, whose true end is not known."""
         for rule in self._rules:
-            rule.trigger.reset()
+            rule.persistence.reset()
         return [alert for kind in self._kinds for alert in self._end(kind, t, reason, interrupted=True)]
 
     def accept_as_normal(self, t: float, reason: str) -> list[Alert]:
@@ -176,7 +176,7 @@ class Decider:
             model.restart()
 
     def _has_ictal_evidence(self) -> bool:
-        return any(rule.trigger.has_evidence for rule in self._kinds["ictal"].rules)
+        return any(rule.persistence.has_evidence for rule in self._kinds["ictal"].rules)
 
     def _follow(self, rule: _Rule, reading: Reading) -> None:
         t, settings = reading.t, rule.settings
@@ -188,39 +188,39 @@ class Decider:
         score = rule_score(settings, by_channel)
         if not isnan(score):
             rule.judged_at = t
-        if rule.trigger.has_evidence:
+        if rule.persistence.has_evidence:
             lost = np.isnan(by_channel) & (t - rule.shown_at <= _LOST_WITHIN_S + self._config.hop_s)
             rule.shown_at[(by_channel >= settings.release) | lost] = t
             at_best = rule_score(settings, np.where(lost, inf, by_channel))
-            if rule.trigger.on and score < settings.release <= at_best:
+            if rule.persistence.on and score < settings.release <= at_best:
                 # The channels that are left cannot tell whether it has ended.
                 score = np.nan
         if not isnan(score):
             rule.followed_at = t
-        rule.trigger.update(t, score, by_channel)
-        rule.spent &= rule.trigger.on
+        rule.persistence.update(t, score, by_channel)
+        rule.spent &= rule.persistence.on
 
     def _drop_unseen(self, t: float) -> list[Alert]:
         alerts = []
         for kind, episodes in self._kinds.items():
             unseen = [r for r in episodes.rules if t - r.followed_at > _UNSEEN_S + self._config.hop_s]
-            held = any(rule.trigger.on for rule in unseen)
+            held = any(rule.persistence.on for rule in unseen)
             for rule in unseen:
-                rule.trigger.reset()
-            if held and not any(rule.trigger.on for rule in episodes.rules):
+                rule.persistence.reset()
+            if held and not any(rule.persistence.on for rule in episodes.rules):
                 reason = "The signal could not be judged, so the end of this episode is not known."
                 alerts += self._end(kind, t, reason, interrupted=True)
         return alerts
 
     def _decide(self, kind: Kind, reading: Reading) -> list[Alert]:
         episodes, t = self._kinds[kind], reading.t
-        holding = [rule for rule in episodes.rules if rule.trigger.on]
+        holding = [rule for rule in episodes.rules if rule.persistence.on]
         if holding:
             episodes.held_at = t
         elif episodes.open is None or t - episodes.held_at > episodes.pause_s:
             return self._end(kind, t, "The measures are back near their baselines.")
         if episodes.open is None:
-            # A trigger can be on from hysteresis alone. An alert needs evidence of its own.
+            # A rule can be on from hysteresis alone. An alert needs evidence of its own.
             evident = [rule for rule in holding if not rule.spent and self._is_evident(rule)]
             if not evident or t < episodes.refractory_until or (kind == "ictal" and self.seizure):
                 return []
@@ -242,7 +242,7 @@ class Decider:
 
     def _is_evident(self, rule: _Rule) -> bool:
         scores = self._conditions.scores(rule.name)
-        if rule.settings.check_gain and rule.trigger.onset > self.background.step_at - _BEFORE_STEP_S:
+        if rule.settings.check_gain and rule.persistence.onset > self.background.step_at - _BEFORE_STEP_S:
             scores = np.where(self.background.explained, np.minimum(scores, 0), scores)
         return rule_score(rule.settings, scores) >= 1
 
@@ -252,7 +252,9 @@ class Decider:
             return []
         # Not while the rules are about to let go, or cannot see.
         rules = self._kinds["ictal"].rules
-        scores = ((rule_score(r.settings, self._conditions.scores(r.name)), r) for r in rules if r.trigger.on)
+        scores = (
+            (rule_score(r.settings, self._conditions.scores(r.name)), r) for r in rules if r.persistence.on
+        )
         if not any(score >= rule.settings.release for score, rule in scores):
             return []
         self._prolonged = Alert.start(
@@ -282,7 +284,7 @@ class Decider:
             stream=self._stream,
             kind=settings.kind,
             t=reading.t,
-            onset=max(0.0, rule.trigger.onset - (max(windows) + settings.smooth_s) / 2),
+            onset=max(0.0, rule.persistence.onset - (max(windows) + settings.smooth_s) / 2),
             channels=channels,
             evidence=evidence,
             message=message,

@@ -1,9 +1,8 @@
-"""Learning one subject's models from its sessions, and trying them on what was left out."""
+"""Trying one subject's models on left-out data, and keeping those that prove themselves."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import ceil
 from statistics import median
 from typing import Any
 
@@ -13,36 +12,32 @@ from numpy.typing import NDArray
 from streamrec.channels import find_channel, listed
 from streamrec.detection.decider import LONGEST_WARNING_S
 from streamrec.detection.model import EARLY_MODEL, Model
-from streamrec.detection.model_score import steps_in
+from streamrec.detection.persistence import persistence_for
 from streamrec.detection.rule_settings import Condition, RuleSettings
-from streamrec.detection.training import fit_weights
-from streamrec.detection.triggers import trigger_for
-from streamrec.episode import Episode, Span, union
+from streamrec.episode import Episode, union
 from streamrec.errors import InputError
-from streamrec.evaluation.prediction import LEAD_S, SAME_SEIZURE_S, against_chance, forecast
-from streamrec.evaluation.scoring import EARLY_AFTER_S, EARLY_BEFORE_S
+from streamrec.evaluation.model_fitting import (
+    LEAST_BACKGROUND_S,
+    Goal,
+    fit_model,
+    lead_up_goal,
+    near_seizures,
+    onset_goal,
+    step_scores,
+    within,
+)
+from streamrec.evaluation.prediction import against_chance, forecast
+from streamrec.evaluation.scoring import EARLY_BEFORE_S
 from streamrec.evaluation.sessions import Session
 from streamrec.evaluation.sweep import Trial
-from streamrec.reading import Floats, Mask
+from streamrec.reading import Floats
 
 ICTAL_MODEL, WARNING_MODEL = f"{EARLY_MODEL}_seizure", f"{EARLY_MODEL}_warning"
 SIGNIFICANT = 0.05
 FEWEST_SEIZURES = 3
-LEAST_BACKGROUND_S = 30.0
 ENOUGH_BACKGROUND_S = 3600.0
 
 _MOST_FOLDS = 5
-_MEAN_S = 3.0
-# A few seizures cannot settle many weights, so the strongest penalty that finds the most of them is taken.
-_PENALTIES = (3.0, 0.3)
-_ONSET_S = 20.0
-_WARNING_MEAN_S = 30.0
-_WARNING_AFTERMATH_S = 120.0
-_WARNINGS_AN_HOUR = 2 / 24
-# Of the way from the background's highest to the seizures' usual score, as room for a worse day.
-_MARGIN = 0.05
-_MOST_ROWS = 2000
-_EXAMPLES = 4
 
 
 def _rule(measure: str, **keys: Any) -> RuleSettings:
@@ -113,22 +108,11 @@ class Learnt:
     warning: dict[str, Any] | str = ""
 
 
-@dataclass(frozen=True)
-class _Goal:
-    """What a model is to tell apart: for each session, the steps of each event, and those of background."""
-
-    means_s: tuple[float, ...]
-    events: list[list[NDArray[np.intp]]]
-    background: list[Mask]
-    false_an_hour: float
-    apart_s: float
-
-
 def learn_subject(sessions: Sequence[Session], *, false_an_hour: float, horizon_s: float) -> Learnt:
     """Fit the early model to all of ``sessions``. Add an ictal rule or a warning only if it proves itself."""
     sessions = [_aligned(session, sessions[0]) for session in sessions]
-    onsets, every = _onsets(sessions, false_an_hour), [np.ones(len(s.t), np.bool_) for s in sessions]
-    if (model := _fit(sessions, onsets, every)) is None:
+    onsets, every = onset_goal(sessions, false_an_hour), [np.ones(len(s.t), np.bool_) for s in sessions]
+    if (model := fit_model(sessions, onsets, every)) is None:
         raise InputError(_why_not(sessions, onsets))
     models = {EARLY_MODEL: model}
     kinds = dict.fromkeys(
@@ -155,13 +139,13 @@ def learn_subject(sessions: Sequence[Session], *, false_an_hour: float, horizon_
         f"it takes {FEWEST_SEIZURES} seizures or more, with signal before them and background more than "
         f"{horizon_s:g} s away from them"
     )
-    lead_ups = _lead_ups(sessions, horizon_s)
+    lead_ups = lead_up_goal(sessions, horizon_s)
     if sum(map(len, lead_ups.events)) >= FEWEST_SEIZURES and (
         scores := _left_out_scores(sessions, lead_ups, _folds(sessions, lead_ups)[0])
     ):
         trials = map(_trial, sessions, replayed(WARNING_MODEL, scores))
         warning = against_chance([[forecast(trial, horizon_s) for trial in trials]])
-        if warning["p_value"] < SIGNIFICANT and (model := _fit(sessions, lead_ups, every)):
+        if warning["p_value"] < SIGNIFICANT and (model := fit_model(sessions, lead_ups, every)):
             models[WARNING_MODEL] = model.model_copy(update={"seizures": (), "background": ()})
     results = result_of(sessions, early), result_of(sessions, first), ictal
     return Learnt(sessions, models, preset, left_out, *results, warning)
@@ -175,9 +159,9 @@ def result_of(sessions: Sequence[Session], episodes: Sequence[Sequence[Episode]]
         for onset, end in session.seizures:
             hits = raised[(raised >= onset - EARLY_BEFORE_S) & (raised <= end)]
             delays.append(float(hits[0] - onset) if len(hits) else None)
-        near = _near_seizures(session)
-        false += int(np.count_nonzero(~_within(raised, near)))
-        background_s += np.count_nonzero(session.known & ~_within(session.t, near)) * session.config.hop_s
+        near = near_seizures(session)
+        false += int(np.count_nonzero(~within(raised, near)))
+        background_s += np.count_nonzero(session.known & ~within(session.t, near)) * session.config.hop_s
     return Result(delays, false, background_s)
 
 
@@ -200,7 +184,7 @@ def _aligned(session: Session, first: Session) -> Session:
     return replace(session, deviations=by_channel[:, :, columns].reshape(session.deviations.shape))
 
 
-def _why_not(sessions: Sequence[Session], onsets: _Goal) -> str:
+def _why_not(sessions: Sequence[Session], onsets: Goal) -> str:
     if not any(session.seizures for session in sessions):
         return (
             "No seizure is labelled or marked true, so there is nothing to learn. Put a NAME_events.tsv "
@@ -218,46 +202,7 @@ def _why_not(sessions: Sequence[Session], onsets: _Goal) -> str:
     )
 
 
-def _within(t: Floats, spans: Iterable[Span]) -> Mask:
-    inside: Mask = np.searchsorted(np.ravel(union(spans)), t) % 2 == 1
-    return inside
-
-
-def _near_seizures(session: Session) -> list[Span]:
-    """What is no background. A brief seizure has a brief aftermath."""
-    spans = [*session.seizures, *session.unsure]
-    return [(a - EARLY_BEFORE_S - 1e-6, b + min(EARLY_AFTER_S, 2 * (b - a))) for a, b in spans]
-
-
-def _steps(session: Session, spans: Iterable[Span], usable: Mask) -> list[NDArray[np.intp]]:
-    """The usable steps of each of ``spans`` that has any."""
-    found = (np.arange(*np.searchsorted(session.t, span, side="right")) for span in spans)
-    return [steps[usable[steps]] for steps in found if usable[steps].any()]
-
-
-def _onsets(sessions: Sequence[Session], false_an_hour: float) -> _Goal:
-    events, background = [], []
-    for s in sessions:
-        # The windows show nothing of a seizure's first moment.
-        spans = [(a + min(1, (b - a) / 2), min(b + s.config.hop_s / 2, a + _ONSET_S)) for a, b in s.seizures]
-        events.append(_steps(s, spans, s.known))
-        unclear = [(a - min(LEAD_S, b - a), b) for a, b in s.seizures]
-        background.append(s.may_alert & ~_within(s.t, _near_seizures(s) + unclear))
-    means_s = (sessions[0].config.hop_s, _MEAN_S)
-    return _Goal(means_s, events, background, false_an_hour, apart_s=10.0)
-
-
-def _lead_ups(sessions: Sequence[Session], horizon_s: float) -> _Goal:
-    events, background = [], []
-    for s in sessions:
-        seizures = union(s.seizures, joining_s=SAME_SEIZURE_S)
-        clear = s.may_alert & ~_within(s.t, [(a, b + _WARNING_AFTERMATH_S) for a, b in seizures + s.unsure])
-        events.append(_steps(s, [(a - horizon_s, a - LEAD_S) for a, _ in seizures], clear))
-        background.append(clear & ~_within(s.t, [(a - horizon_s, b) for a, b in seizures]))
-    return _Goal((_WARNING_MEAN_S,), events, background, _WARNINGS_AN_HOUR, apart_s=_WARNING_MEAN_S)
-
-
-def _folds(sessions: Sequence[Session], goal: _Goal) -> tuple[list[NDArray[np.intp]], str]:
+def _folds(sessions: Sequence[Session], goal: Goal) -> tuple[list[NDArray[np.intp]], str]:
     """The fold of each step: by recording if several have events, else by seizure with what led up to it."""
     holding = [at for at, events in enumerate(goal.events) if events]
     count = min(_MOST_FOLDS, len(holding) if holding[1:] else len(goal.events[holding[0]]))
@@ -275,112 +220,39 @@ def _folds(sessions: Sequence[Session], goal: _Goal) -> tuple[list[NDArray[np.in
 
 
 def _left_out_scores(
-    sessions: Sequence[Session], goal: _Goal, folds: Sequence[NDArray[np.intp]]
+    sessions: Sequence[Session], goal: Goal, folds: Sequence[NDArray[np.intp]]
 ) -> list[Floats] | None:
     """Each step's score from a model whose weights and threshold never saw its fold."""
     scores = [np.zeros(len(session.t)) for session in sessions]
     for fold in np.unique(np.concatenate(folds)):
-        if (model := _fit(sessions, goal, [own != fold for own in folds])) is None:
+        if (model := fit_model(sessions, goal, [own != fold for own in folds])) is None:
             return None
         for session, own, score in zip(sessions, folds, scores, strict=True):
             if (own == fold).any():
-                score[own == fold] = _scores(session, model.means_s, np.array(model.weights))[own == fold]
+                score[own == fold] = step_scores(session, model.means_s, np.array(model.weights))[own == fold]
     return scores
-
-
-def _fit(sessions: Sequence[Session], goal: _Goal, allowed: Sequence[Mask]) -> Model | None:
-    """The model of the ``allowed`` steps, scaled so that its threshold is 1. None for too little data."""
-    events = [(at, steps) for at, own in enumerate(goal.events) for steps in own if allowed[at][steps].all()]
-    background = [own & mask for own, mask in zip(goal.background, allowed, strict=True)]
-    hop_s, count = sessions[0].config.hop_s, sum(int(own.sum()) for own in background)
-    if not events or count * hop_s < LEAST_BACKGROUND_S:
-        return None
-
-    def rows(chosen: Iterable[tuple[int, Any]]) -> Floats:
-        none = np.empty((0, len(goal.means_s) * sessions[0].deviations.shape[1]))
-        return np.vstack([none, *(_features(sessions[at], goal.means_s, steps) for at, steps in chosen)])
-
-    every = 1 + sum(len(steps) for _, steps in events) // _MOST_ROWS
-    wanted = rows((at, steps[::every]) for at, steps in events)
-    usual = rows((at, np.flatnonzero(own)[:: 1 + count // _MOST_ROWS]) for at, own in enumerate(background))
-    tolerated = int(goal.false_an_hour * count * hop_s / 3600)
-
-    def examples(found: Sequence[tuple[float, int, int]]) -> tuple[tuple[float, ...], ...]:
-        return tuple(map(tuple, rows((at, [step]) for _, at, step in found).round(3).tolist()))
-
-    best, most = None, -1
-    for penalty in _PENALTIES:
-        weights = fit_weights(wanted, usual, penalty)
-        scores = [_scores(session, goal.means_s, weights) for session in sessions]
-        tops = sorted((scores[at][own].max(), at, own[scores[at][own].argmax()]) for at, own in events)
-        peaks = _peaks(scores, background, tolerated + _EXAMPLES, steps_in(goal.apart_s, hop_s))
-        peaks = peaks[tolerated:] or peaks[-1:]
-        floor = max(peaks[0][0], 1e-3)
-        threshold = floor + _MARGIN * max(median(top for top, _, _ in tops) - floor, floor / 2)
-        if len(passing := [top for top in tops if top[0] > 1.01 * threshold]) > most:
-            fields = {
-                "means_s": goal.means_s,
-                "seizures": examples(passing[:: max(1, ceil(len(passing) / _EXAMPLES))]),
-                "background": examples(peaks),
-            }
-            empty = sessions[0].config.models()[EARLY_MODEL]
-            best, most = empty.model_copy(update=fields).with_weights(weights / threshold), len(passing)
-        if most == len(events):
-            break
-    return best
-
-
-def _peaks(
-    scores: Sequence[Floats], among: Sequence[Mask], count: int, apart: int
-) -> list[tuple[float, int, int]]:
-    """The score, session and step of the ``count`` highest peaks that lie over ``apart`` steps apart."""
-    peaks = []
-    for at, (own, mask) in enumerate(zip(scores, among, strict=True)):
-        left = np.where(mask, own, -np.inf)
-        for _ in range(count if mask.any() else 0):
-            if np.isfinite(left[step := int(left.argmax())]):
-                peaks.append((float(left[step]), at, step))
-                left[max(0, step - apart) : step + apart + 1] = -np.inf
-    return sorted(peaks, reverse=True)[:count]
-
-
-def _features(session: Session, means_s: Sequence[float], steps: Iterable[int]) -> Floats:
-    """What ``ModelScore.features`` holds at ``steps``, a row for each."""
-    lengths, x = [steps_in(seconds, session.config.hop_s) for seconds in means_s], session.deviations
-    rows = [[x[max(0, step + 1 - n) : step + 1].sum(axis=0) / n for n in lengths] for step in steps]
-    return np.array(rows, np.float64).reshape(len(rows), len(lengths) * x.shape[1])
-
-
-def _scores(session: Session, means_s: Sequence[float], weights: Floats) -> Floats:
-    """The score at every step. The sum is linear, so it can be taken before the means."""
-    total = np.zeros(len(session.t))
-    for seconds, own in zip(means_s, np.split(weights.astype(np.float32), len(means_s)), strict=True):
-        steps = steps_in(seconds, session.config.hop_s)
-        if len(total):
-            total += np.convolve(session.deviations @ own, np.full(steps, 1 / steps))[: len(total)]
-    return np.where(session.known, total, 0.0)
 
 
 def _replay(session: Session, rule: RuleSettings, scores: Floats) -> list[Episode]:
     """The episodes that a detector makes of ``scores`` under ``rule``."""
-    trigger, episodes = trigger_for(rule, session.config.hop_s), []
+    persistence, episodes = persistence_for(rule, session.config.hop_s), []
     start, rested_at, spent = None, -np.inf, False
     # A seizure alert and its aftermath silence warnings.
     quiet = [(e.t - 1e-6, e.end + RULES[ICTAL_MODEL].refractory_s) for e in session.preset["ictal"]]
-    silenced = _within(session.t, quiet if rule.kind == "preictal" else [])
+    silenced = within(session.t, quiet if rule.kind == "preictal" else [])
     for step, (t, score) in enumerate(zip(session.t.tolist(), scores.tolist(), strict=True)):
-        if score < 1 and not trigger.has_evidence:
+        if score < 1 and not persistence.has_evidence:
             continue
-        trigger.update(t, score, scores[step : step + 1])
+        persistence.update(t, score, scores[step : step + 1])
         if silenced[step]:
-            trigger.reset()
-        spent &= trigger.on
+            persistence.reset()
+        spent &= persistence.on
         if start is None:
-            if trigger.on and score >= 1 and t >= rested_at and session.may_alert[step] and not spent:
+            if persistence.on and score >= 1 and t >= rested_at and session.may_alert[step] and not spent:
                 start = t
-        elif not trigger.on or (rule.kind != "ictal" and t - start >= LONGEST_WARNING_S):
+        elif not persistence.on or (rule.kind != "ictal" and t - start >= LONGEST_WARNING_S):
             episodes.append(Episode(start, start, t))
-            start, rested_at, spent = None, t + rule.refractory_s, trigger.on
+            start, rested_at, spent = None, t + rule.refractory_s, persistence.on
     return episodes if start is None else [*episodes, Episode(start, start, float(session.t[-1]))]
 
 

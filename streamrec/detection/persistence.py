@@ -100,6 +100,6 @@ class Repeated:
             self._starts.clear()
 
 
-def trigger_for(rule: RuleSettings, hop_s: float) -> Sustained | Repeated:
-    """The trigger that ``rule`` describes."""
+def persistence_for(rule: RuleSettings, hop_s: float) -> Sustained | Repeated:
+    """What turns the score of ``rule`` into on and off."""
     return Repeated(rule, hop_s) if rule.repeats > 1 else Sustained(rule, hop_s, rule.release_s)
