@@ -76,7 +76,7 @@ class Background:
         self._young_until = np.full(channels, np.nan)
         self._explained_s = np.zeros(channels, dtype=np.int64)
         self._seizure_since: float | None = None
-        self._seizure_at = self._risen_at = -inf
+        self._seizure_at = self._held_at = self._risen_at = -inf
         self._risen_bits = np.zeros(channels)
         self._stored: StoredBaseline | None = None
         self._stored_until = inf
@@ -108,8 +108,13 @@ class Background:
             self._judged_at = reading.t
             self._judge(self._spectra)
 
-    def learn(self, reading: Reading, *, in_seizure: bool) -> None:
-        """Give the baselines the good channels of ``reading``, unless it is of a seizure."""
+    def learn(self, reading: Reading, *, in_seizure: bool, rules_hold: bool) -> None:
+        """Give the baselines the good channels of ``reading``, unless it is of a seizure.
+
+        ``in_seizure`` lasts through pauses and the refractory time, and ``rules_hold`` does not.
+        """
+        if rules_hold:
+            self._held_at = reading.t
         if in_seizure:
             self._seizure_at = reading.t
         self._seizure_since = (self._seizure_since or reading.t) if in_seizure else None
@@ -219,8 +224,11 @@ class Background:
                 self.step_at = float(times[-change.seconds])
             if direction > 0:
                 waits = self._seizure_since and self._t - self._seizure_since < _EPISODE_BEFORE_GAIN_S
+            elif change.sudden:
+                # A step down while ictal rules hold may be the seizure's end. A later one is not.
+                waits = self._t - min(self._held_at, self._seizure_at) < change.seconds
             else:
-                waits = self._t - self._seizure_at < (change.seconds if change.sudden else _AFTERMATH_S)
+                waits = self._t - self._seizure_at < _AFTERMATH_S
             if change.certain and not waits:
                 before_t = times[-change.seconds] - self._spectrum_s
                 bits, self._seizure_at = change.bits, -inf

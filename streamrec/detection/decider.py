@@ -130,7 +130,7 @@ class Decider:
             for rule in self._kinds["preictal"].rules:
                 rule.persistence.reset()
         alerts += self._decide("preictal", reading)
-        self.background.learn(reading, in_seizure=after_seizure)
+        self.background.learn(reading, in_seizure=after_seizure, rules_hold=self._kinds["ictal"].held_at == t)
         for model in self.models.values():
             model.learn(reading, in_seizure=after_seizure)
         return alerts
@@ -307,5 +307,7 @@ class Decider:
         if start is None:
             return []
         episodes.ended_at = t
-        episodes.refractory_until = t + self._config.rules[start.rule or ""].refractory_s
+        # The pause that a relapse has waited out counts: a seizure must not go unseen for twice as long.
+        paused_s = min(episodes.pause_s, t - episodes.held_at)
+        episodes.refractory_until = t - paused_s + self._config.rules[start.rule or ""].refractory_s
         return [start.end(t, message=message, interrupted=interrupted)]

@@ -149,6 +149,11 @@ def test_a_long_seizure_stays_ictal_and_the_next_is_found(max_s):
     assert len(starts(alerts, "signal_bad")) == bool(max_s)
 
 
+def test_a_seizure_just_after_a_relapse_is_found():
+    alerts, _ = watch(background(40), seizure(), background(35), seizure(), background(55), seizure())
+    assert [round(t, -1) for t in starts(alerts)] == [50, 100, 180]
+
+
 def test_a_person_can_call_a_lasting_change_normal():
     detector = Detector(FS, 3, CONFIG)
     watch(background(40), seizure(50), detector=detector)
@@ -163,6 +168,12 @@ def test_a_change_of_gain_is_no_seizure_and_does_not_dull(gain):
     x = np.r_[background(120, 1), seizure(20, 1)]
     x[int(70.3 * FS) :] *= gain
     assert_only_the_seizure(watch(x)[0], 120)
+
+
+def test_nor_does_a_fall_of_gain_soon_after_a_seizure():
+    alerts, _ = watch(background(60), seizure(), background(25), 0.18 * background(50), 0.18 * seizure())
+    first, second = starts(alerts)
+    assert (60 < first < 72, 155 < second < 167) == (True, True)
 
 
 @pytest.mark.parametrize("gain", [4, 0.2])
