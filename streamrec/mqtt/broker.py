@@ -167,6 +167,7 @@ async def connected(
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     client._client.manual_ack_set(persistent)
+    _write_only_while_open(client)
     try:
         await _connect(address, client, low_priority)
         connection = Connection(address, client)
@@ -181,6 +182,27 @@ async def connected(
             connection._lost.cancel()
     finally:
         await _close_socket(client)
+
+
+def _write_only_while_open(client: aiomqtt.Client) -> None:
+    """Keep aiomqtt from watching the number of a socket that has closed since it asked to write."""
+    loop, paho = asyncio.get_running_loop(), client._client
+
+    def write() -> None:
+        try:
+            paho.loop_write()
+        except Exception as error:
+            if not client._disconnected.done():
+                client._disconnected.set_exception(error)
+
+    def watch(link: Any) -> None:
+        if link.fileno() >= 0:
+            loop.add_writer(link.fileno(), write)
+
+    def on_write_wanted(_paho: Any, _data: Any, link: Any) -> None:
+        loop.call_soon_threadsafe(watch, link)
+
+    paho.on_socket_register_write = on_write_wanted
 
 
 async def _connect(address: BrokerAddress, client: aiomqtt.Client, low_priority: bool) -> None:

@@ -202,3 +202,12 @@ def test_the_loop_is_one_that_aiomqtt_can_use_on_windows_too(monkeypatch):
         sys.modules["asyncio.events"], "new_event_loop", lambda: pytest.fail("the default loop")
     )
     assert event_loop.run(kind()) is asyncio.SelectorEventLoop
+
+
+async def test_a_socket_that_closes_while_a_write_waits_leaves_no_traceback(mosquitto, caplog):
+    async with connected(parse_broker_address(mosquitto.uri("alerts"))) as connection:
+        paho = connection._client._client
+        paho.publish("alerts", b"last")
+        paho._sock_close()
+        await asyncio.sleep(0)
+    assert "Traceback" not in caplog.text
