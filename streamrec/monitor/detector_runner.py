@@ -121,6 +121,7 @@ class DetectorRunner:
     and never goes on from an earlier baseline.
 
     Attributes:
+        stream: The whole stream, as of the last block that was taken.
         info: The subject's part of the stream; None before the first block, and while it lacks a channel.
         verdict: The latest.
         model: The early model that marks have led to, in place of the config's.
@@ -143,7 +144,7 @@ class DetectorRunner:
         self._subject, self._episodes, self._counters = subject, episodes, counters
         self.config = subject.config()
         self._pool, self._unix_time = pool, unix_time
-        self._stream: StreamInfo | None = None
+        self.stream: StreamInfo | None = None
         self.info: StreamInfo | None = None
         self._columns: list[int] = []
         self._detector: Detector | None = None
@@ -198,7 +199,7 @@ class DetectorRunner:
     async def _update(self, run: list[QueuedBlock], decided: Callable[[], None]) -> Signal | None:
         first, stream = run[0], run[0].info
         start_t, end_t = first.block.index / stream.fs, run[-1].block.end / stream.fs
-        if stream is not self._stream:
+        if stream is not self.stream:
             await self._save_baseline(half_warm=self.restarts.again and not self.verdict.has_watched)
             self._begin(stream, start_t, first.reason)
         if self.info is None:
@@ -246,7 +247,7 @@ class DetectorRunner:
         """Give up the detector, and find the subject's channels in ``stream``."""
         self._episodes.interrupt_detected(t, reason)
         self._episodes.end("signal_bad", t=t, message=reason, interrupted=True)
-        self._stream, self._detector, self._retry_t, self.due_t = stream, None, 0.0, 0.0
+        self.stream, self._detector, self._retry_t, self.due_t = stream, None, 0.0, 0.0
         self.verdict, self._away_s = Verdict(), 0.0
         self.restarts.restarted(t)
         try:

@@ -74,6 +74,9 @@ class SubjectMonitor:
     def state(self) -> State:
         """The detector's state, unless there is no signal, or a fault makes ``normal`` unreliable."""
         state = self._runner.verdict.state
+        if state == "normal" and self._runner.stream is not self._reader.info:
+            # The verdict is on the sender before this one.
+            state = "warming_up"
         if self._finished or self._reader.no_signal:
             return "no_signal"
         return "bad_signal" if self._episodes.any_own and state in ("normal", "warming_up") else state

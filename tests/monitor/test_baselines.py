@@ -309,3 +309,11 @@ async def test_there_is_no_new_normal_without_a_signal_to_go_by(gain):
         await send(seen, sender, 10, 40)
         await send(seen, sender, 40, 50, gain=gain)
         await refused("electrodes")
+
+
+async def test_a_new_sender_is_not_normal_on_the_word_of_the_old_one():
+    async with monitoring(sender := Sender("bed", DEVICE), config=CONFIG) as seen:
+        assert (await send(seen, sender, 0, 40)).state == "normal"
+        sender.send(REBOOTED)
+        await asyncio.sleep(0.3)
+        assert seen.stream().state == "warming_up"
