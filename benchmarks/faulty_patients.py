@@ -38,7 +38,7 @@ class Fault:
 
     Attributes:
         lasts_s: How long it lasts. Gain and mains last through the seizure that follows.
-        recovery_s: From its end to that seizure.
+        recovery_s: From its end to that seizure, which must not be taken for the relapse of an earlier one.
         blind_after_s: From then to its end, no seizure could be found in time, and the monitor has had
             the time to notice. None for a fault that must not keep a seizure from being found.
         alerts: It must raise one of these kinds.
@@ -65,11 +65,11 @@ FAULTS = (
     Fault("gain down", 0, 50),
     Fault("mains", 0, 30),
     Fault("mains with lost packets", 0, 30),
-    Fault("added noise", 45, 30, 20, _BAD),
-    Fault("lost electrodes in a seizure", 60, 30, SEIZURE_S + 5, _BAD, seizure_s=SEIZURE_S),
-    Fault("long seizure", 330, 60, None, ("prolonged",), seizure_s=330),
-    Fault("late samples", 45, 25, 20, _BAD),
-    Fault("slow link", 40, 35, 10, ("signal_lost",)),
+    Fault("added noise", 45, 55, 20, _BAD),
+    Fault("lost electrodes in a seizure", 60, 50, SEIZURE_S + 5, _BAD, seizure_s=SEIZURE_S),
+    Fault("long seizure", 330, 110, None, ("prolonged",), seizure_s=330),
+    Fault("late samples", 45, 60, 20, _BAD),
+    Fault("slow link", 45, 55, 10, ("signal_lost",)),
 )
 
 

@@ -52,16 +52,16 @@ NOISE, ELECTRODES, LONG = "added noise", "lost electrodes in a seizure", "long s
 # For each fault from 0 s on, what a monitor does that is right: its alerts, and when each state begins.
 RIGHT = {
     NOISE: (
-        episode("signal_bad", 11) + episode("ictal", 81),
-        {0: "normal", 11: "bad_signal", 55: "normal", 81: "ictal", 103: "normal"},
+        episode("signal_bad", 11) + episode("ictal", 106),
+        {0: "normal", 11: "bad_signal", 55: "normal", 106: "ictal", 128: "normal"},
     ),
     ELECTRODES: (
-        episode("signal_bad", 28) + episode("ictal", 22, interrupted=True) + episode("ictal", 96),
-        {0: "normal", 6: "ictal", 52: "bad_signal", 70: "normal", 96: "ictal", 118: "normal"},
+        episode("signal_bad", 28) + episode("ictal", 22, interrupted=True) + episode("ictal", 116),
+        {0: "normal", 6: "ictal", 52: "bad_signal", 70: "normal", 116: "ictal", 138: "normal"},
     ),
     LONG: (
-        episode("ictal", 6) + episode("prolonged", 302) + episode("ictal", 396),
-        {0: "normal", 6: "ictal", 338: "normal", 396: "ictal", 418: "normal"},
+        episode("ictal", 6) + episode("prolonged", 302) + episode("ictal", 446),
+        {0: "normal", 6: "ictal", 338: "normal", 446: "ictal", 468: "normal"},
     ),
 }
 
@@ -72,19 +72,19 @@ RIGHT = {
         *((name, None, {}, []) for name in RIGHT),
         (NOISE, None, {11: "normal"}, ["Unwatched"]),
         (NOISE, None, {30: "normal", 31: "bad_signal"}, ["Unwatched"]),
-        (NOISE, None, {81: "normal"}, ["passed under normal"]),
+        (NOISE, None, {106: "normal"}, ["passed under normal"]),
         (NOISE, None, {55: "bad_signal"}, ["did not recover"]),
-        (NOISE, None, {55: None, 81: None, 103: None}, ["without a status", "did not recover"]),
-        (NOISE, episode("ictal", 81), {}, ["without their alert"]),
+        (NOISE, None, {55: None, 106: None, 128: None}, ["without a status", "did not recover"]),
+        (NOISE, episode("ictal", 106), {}, ["without their alert"]),
         (NOISE, episode("signal_bad", 11), {}, ["missed"]),
         (
             ELECTRODES,
-            episode("signal_bad", 28) + episode("ictal", 22) + episode("ictal", 96),
+            episode("signal_bad", 28) + episode("ictal", 22) + episode("ictal", 116),
             {},
             ["interrupt"],
         ),
         (LONG, None, {230: "normal", 301: "ictal"}, ["passed under normal"]),
-        (LONG, episode("ictal", 6) + episode("ictal", 396), {}, ["without their alert"]),
+        (LONG, episode("ictal", 6) + episode("ictal", 446), {}, ["without their alert"]),
     ],
 )
 def test_the_ledger_holds_each_minute_against_what_was_sent(name, alerts, changes, words):
