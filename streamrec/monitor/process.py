@@ -66,5 +66,6 @@ def run(monitor: "Monitor", ready: Callable[[], None]) -> None:
         if not loop.is_closed():
             loop.call_soon_threadsafe(monitor.stopping.set)
 
-    with handling_signals(stop), runner:
+    # To die with the terminal would leave a serial line high.
+    with handling_signals(stop, hangup=monitor.triggers is not None), runner:
         runner.run(monitor.run(ready))

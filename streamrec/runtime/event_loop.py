@@ -16,9 +16,17 @@ def new_loop() -> asyncio.AbstractEventLoop:
 
 
 @contextmanager
-def handling_signals(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    """Call ``handler`` on Ctrl-C or SIGTERM, for the length of the block."""
-    before = {number: signal.signal(number, handler) for number in (signal.SIGINT, signal.SIGTERM)}
+def handling_signals(
+    handler: Callable[[int, FrameType | None], object], *, hangup: bool = False
+) -> Iterator[None]:
+    """Call ``handler`` on Ctrl-C or SIGTERM, for the length of the block.
+
+    With ``hangup``, also when the terminal closes, unless that is ignored, as under ``nohup``.
+    """
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hangup and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handler) for number in numbers}
     try:
         yield
     finally:

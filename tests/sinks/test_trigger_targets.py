@@ -247,18 +247,22 @@ async def test_an_unplugged_port_is_reported_and_is_low_when_it_is_back(log, tmp
         assert await asyncio.to_thread(terminal[1], 1) == [0]
 
 
-async def test_sigterm_ends_a_pulse(log, tmp_path, terminal, recording):
+@pytest.mark.parametrize("name_of_signal", ["SIGTERM", "SIGHUP"])
+async def test_a_signal_ends_a_pulse(log, tmp_path, terminal, recording, name_of_signal):
     import tomli_w
 
     (config := tmp_path / "config.toml").write_text(tomli_w.dumps(CONFIG))
     name, read = terminal
     arguments = f"-m streamrec monitor {recording} --fs {FS} --speed 10 --trigger-max-age 60 -c {config}"
     arguments += f" --trigger serial://{name}?pulse_s=60&code=9 --trigger-log {log}"
+    # Under nohup, the monitor would inherit that SIGHUP is ignored.
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     process = await asyncio.create_subprocess_exec(sys.executable, *arguments.split())
+    signal.signal(signal.SIGHUP, before)
     try:
         assert await asyncio.to_thread(read, 2) == [0, 9]
     finally:
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(signal.Signals[name_of_signal])
         await process.wait()
     assert process.returncode == 0
     assert read(1) == [0]
