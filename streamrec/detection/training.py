@@ -48,14 +48,19 @@ class Example:
     during: Floats
 
 
-def corrected(model: Model, marks: Sequence[tuple[Example, bool]]) -> tuple[Model, list[bool]]:
+def corrected(
+    model: Model, marks: Sequence[tuple[Example, bool]], threshold: float = 1.0
+) -> tuple[Model, list[bool]]:
     """``model`` after ``marks``, in their order, and whether each could be followed.
 
-    An alert marked false is to stay under the threshold, and a true one to pass it in its first seconds.
+    An alert marked false is to stay under ``threshold``, and a true one to pass it in its first seconds.
     A mark is passed over if that would undo an earlier one or the model's own examples, or move it too far.
     """
-    start = weights = np.array(model.weights)
+    # Scaled so that the threshold is 1.
+    start = weights = np.array(model.weights) / threshold
     over, under = (np.reshape(rows, (-1, len(start))) for rows in (model.seizures, model.background))
+    # A threshold that the user has moved may leave some of them on the other side.
+    over, under = over[over @ start > 1], under[under @ start < 1]
     followed = []
     for example, is_seizure in marks:
         if is_seizure:
@@ -70,7 +75,7 @@ def corrected(model: Model, marks: Sequence[tuple[Example, bool]]) -> tuple[Mode
         )
         if found is not None and followed[-1]:
             weights, (over, under) = found, wanted
-    return model.with_weights(weights), [bool(each) for each in followed]
+    return model.with_weights(weights * threshold), [bool(each) for each in followed]
 
 
 def _separating(weights: Floats, over: Floats, under: Floats) -> Floats | None:

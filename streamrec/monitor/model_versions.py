@@ -40,6 +40,7 @@ class ModelVersions:
     def __init__(self, root: Path, name: str, config: Config) -> None:
         self._name, self._config = name, config
         self._first = self._model = config.models()[EARLY_MODEL]
+        self._threshold = _threshold_in(config)
         self._folder = root / file_name(name)
         # Features mean nothing to a model that was learnt anew.
         self._examples = self._folder / f"examples-{VERSION}-{self._first.id}"
@@ -50,7 +51,10 @@ class ModelVersions:
         buffer = io.BytesIO()
         np.savez(buffer, **vars(example))
         write_whole(self._path(episode), buffer.getvalue())
-        marked = set(map(self._path, self._marks or ()))
+        if self._marks is None:
+            # The marks could not be read yet, so any example may have one.
+            return
+        marked = set(map(self._path, self._marks))
         unmarked = sorted(
             set(self._examples.glob("*.npz")) - marked, key=lambda path: path.stat().st_mtime_ns
         )
@@ -64,7 +68,8 @@ class ModelVersions:
         if self._marks is not None and list(own.items()) == list(self._marks.items()):
             return self._model
         examples = {episode: example for episode in own if (example := self._load(episode))}
-        model, followed = corrected(self._first, [(examples[episode], own[episode]) for episode in examples])
+        judged = [(example, own[episode]) for episode, example in examples.items()]
+        model, followed = corrected(self._first, judged, self._threshold)
         outcomes = dict(zip(examples, followed, strict=True))
         earlier = self._marks or {}
         changes = [f"the mark on {episode} was taken back" for episode in earlier if episode not in own]
@@ -113,6 +118,13 @@ class ModelVersions:
         ):
             return Example(**arrays)
         return None
+
+
+def _threshold_in(config: Config) -> float:
+    """The score at which the model raises an early alert. The user may have moved it from 1."""
+    conditions = (c for rule in config.rules.values() if rule.kind == "early" for c in rule.conditions)
+    thresholds = (c.above or 0.0 for c in conditions if c.measure == EARLY_MODEL and c.scale == "absolute")
+    return min((each for each in thresholds if each > 0), default=1.0)
 
 
 _OUTCOMES = {

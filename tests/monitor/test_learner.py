@@ -1,6 +1,7 @@
 """A simulated subject, whose seizures are a rhythm of 5 Hz and whose artefact is one of 25 Hz."""
 
 import json
+import os
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from streamrec.detection.subjects import SubjectList
 from streamrec.detection.training import Example, corrected
 from streamrec.errors import InputError
 from streamrec.monitor.learner import Learner, check_learnable
+from streamrec.monitor.model_versions import ModelVersions
 from streamrec.review.logbook import Logbook
 from streamrec.review.store import STORE_FILE
 from streamrec.stream import StreamInfo
@@ -98,6 +100,30 @@ def test_a_true_mark_is_learnt_but_no_mark_undoes_a_known_seizure():
     assert followed == [False, True, False]
     assert weak @ model.weights < 1 < weak @ changed.weights
     assert np.dot(model.seizures, changed.weights) > 1
+
+
+@pytest.mark.parametrize(("above", "is_seizure"), [(0.5, False), (1.5, True)])
+def test_a_mark_is_held_against_the_threshold_that_the_user_set(tmp_path, above, is_seizure):
+    rule = EARLY | {"all": [{"measure": "learnt", "above": above}]}
+    versions = ModelVersions(tmp_path, "bed", load_config(CONFIG | {"rules": {"learnt": rule}}))
+    # It scores between 1 and the threshold.
+    rows = np.array([[0.0, 6.0 if is_seizure else 4.0]])
+    versions.keep("alert", Example(rows[:0], rows, rows))
+    assert (rows[0] @ versions.follow({"alert": is_seizure}).weights > above) == is_seizure
+
+
+def test_no_example_makes_room_before_the_marks_are_known(tmp_path):
+    versions, rows = ModelVersions(tmp_path, "bed", load_config(CONFIG)), np.array([[0.0, 6.0]])
+    versions.keep("marked", Example(rows, rows, rows))
+    (oldest,) = tmp_path.glob("*/*/*.npz")
+    os.utime(oldest, (0, 0))
+    for number in range(300):
+        oldest.with_stem(str(number)).touch()
+    versions.keep("new", Example(rows, rows, rows))
+    versions.follow({"marked": False})
+    versions.keep("newer", Example(rows, rows, rows))
+    assert oldest.exists()
+    assert len(list(oldest.parent.glob("*.npz"))) == 301
 
 
 def test_there_must_be_a_model_to_go_on_from():
