@@ -1,5 +1,6 @@
 """The score of a learnt model, step by step."""
 
+import re
 from math import nan
 
 import numpy as np
@@ -24,6 +25,10 @@ def steps_in(seconds: float, hop_s: float) -> int:
 def analysed_rate(config: Config, fs: float) -> float:
     """The rate that limits what the measures can see of a signal sampled at ``fs``."""
     return min(fs, config.conditioning.rate_hz or fs)
+
+
+def _in_words(name: str) -> str:
+    return re.sub(r"power_(\d+)_(\d+)", r"power at \1-\2 Hz", name).replace("_", " ").replace(".", " ")
 
 
 class ModelScore:
@@ -95,6 +100,6 @@ class ModelScore:
             Evidence(self.model.inputs[i], self._values[i, c], None, self._medians[i, c], labels[c])
             for i, c in zip(*np.unravel_index(largest, parts.shape), strict=True)
         ]
-        names = ", ".join(dict.fromkeys(each.measure.replace("_", " ").replace(".", " ") for each in inputs))
+        names = ", ".join(dict.fromkeys(_in_words(each.measure) for each in inputs))
         sentence = f"Model {self.model.id} scores {parts.sum():.2f}, most of all from {names}."
         return channels, (Evidence(name, parts.sum(), threshold, None, channels[0]), *inputs), sentence

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from streamrec.detection.settings import Config
 
 _KINDS = {
+    "learnt": "score of the subject's model",
     "self_coupling": "rhythmicity ρπ",
     "coupling": "coupling ρπ with other channels",
 }

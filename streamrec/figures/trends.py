@@ -36,7 +36,9 @@ class Trends:
 
     def __init__(self, duration_s: float, config: Config) -> None:
         self._hop_s = config.hop_s
-        self._names = list(ruled_measures(config) or config.outputs())[:_MAX_MEASURES]
+        names, models = list(ruled_measures(config) or config.outputs()), config.models()
+        # A model's rule comes after the preset's, and its score is what the config was made for.
+        self._names = [name for at, name in enumerate(names) if at < _MAX_MEASURES or name in models]
         self.column_s = self._hop_s * max(1, ceil(duration_s / self._hop_s / _MAX_COLUMNS))
         columns = max(1, ceil(duration_s / self.column_s))
         self.watched_s = np.zeros(columns)

@@ -165,7 +165,7 @@ being learned, or the signal was bad or missing.</p>
 <h2>Measures</h2>
 {_figure(measures, "The measures over time")}
 <p class="note">Median and range over all channels and each {trends.column_s:g} s. A rule holds each channel
-against its own threshold and asks for a lasting rise, so a single peak raises no alert.</p>"""
+against its own threshold and asks for a lasting rise, so one peak raises no seizure alert.</p>"""
 
 
 def _listing(found: Sequence[Finding], details: Mapping[int, str]) -> str:

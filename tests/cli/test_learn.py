@@ -13,6 +13,7 @@ from streamrec import Detector
 from streamrec.alert import Alert
 from streamrec.detection.settings import load_config
 from streamrec.errors import InputError
+from streamrec.figures.trends import Trends
 from streamrec.monitor.identity import folder_of
 from streamrec.review.logbook import Logbook
 from streamrec.review.store import STORE_FILE, ExportSpan
@@ -83,6 +84,16 @@ def test_alerts_depend_on_neither_chunks_nor_gain_and_the_presets_are_as_they_we
     assert score.value >= 1
     assert any("_3_" in each.measure and each.value > 5 * each.baseline for each in inputs)
     assert config.models()["learnt"].id in early.message
+    assert "power at 3-" in early.message
+
+
+def test_the_report_draws_the_score_however_many_measures_the_preset_has(folder):
+    learnt = load_config(folder / "a.toml").to_table()
+    scalp = load_config("scalp").to_table()
+    scalp["measures"] |= learnt["measures"]
+    scalp["rules"]["learnt"] = learnt["rules"]["learnt"]
+    config = load_config(scalp)
+    assert [trend.name for trend in Trends(10, config).measures()][8:] == ["learnt"]
 
 
 @pytest.mark.parametrize(
