@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 import uuid
 from collections import Counter
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from streamrec.monitor.open_episodes import FaultState, Notice, OpenEpisodes
 from streamrec.monitor.reader import SAME_SUBJECT_S
 from streamrec.monitor.workers import Workers
 from streamrec.reading import Reading
+from streamrec.registry import MEASURES
 from streamrec.runtime.waits import reason_for
 from streamrec.sinks.sink import Signal
 from streamrec.sources.backlog import QueuedBlock
@@ -30,6 +32,7 @@ from streamrec.stream import Block, StreamInfo, SubjectId
 log = logging.getLogger(__name__)
 
 _RETRY_AFTER_S = 5.0
+_QUICK_S = 0.01
 _RESTARTS_IN_A_ROW = 2
 # A detector that lived this long without watching was kept from it by its signal, and has said so itself.
 _LONG_WARMUP_S = 300.0
@@ -129,6 +132,7 @@ class DetectorRunner:
         restarts: Whether new baselines keep the stream from being watched.
         t: Stream seconds after the last sample that was taken.
         due_t: Samples before this stream time complete no step, so they can wait.
+        low_latency: Whether a trigger may wait for the verdict.
     """
 
     def __init__(
@@ -149,6 +153,7 @@ class DetectorRunner:
         self._columns: list[int] = []
         self._detector: Detector | None = None
         self._retry_t = self.t = self.due_t = 0.0
+        self.low_latency, self._step_cpu_s = False, 0.0
         self.verdict = Verdict()
         self.model: Model | None = None
         self.restarts = Restarts()
@@ -264,7 +269,19 @@ class DetectorRunner:
                 return refusal
             if refusal:
                 self.baselines.refuse(refusal)
-        return await self._pool.run(partial(self._detect, block), urgent=self.verdict.has_evidence)
+        urgent = self.verdict.has_evidence
+        if self.low_latency:
+            # On a thread, the step that decides a trigger would share the GIL with every other subject's.
+            if urgent and self._is_quick(len(block.samples) / info.fs):
+                return self._detect(block)
+            # Let such a step of another subject go first.
+            await asyncio.sleep(0)
+        return await self._pool.run(partial(self._detect, block), urgent=urgent)
+
+    def _is_quick(self, seconds: float) -> bool:
+        """Whether the event loop can spare the time for so much signal. A plug-in might never return."""
+        built_in = all(table.kind in MEASURES.built_in for table in self.config.measures.values())
+        return built_in and self._step_cpu_s <= _QUICK_S and seconds <= 2 * self.config.hop_s
 
     def _start(self, info: StreamInfo, offered: str | None) -> str | BaseException:
         """Make the detector. Returns why it refuses the ``offered`` baseline, if it does."""
@@ -283,7 +300,11 @@ class DetectorRunner:
         try:
             if self.model:
                 use_model(self._detector, self.model)
-            return Verdict.of(self._detector, self._detector.update(block.samples, index=block.index))
+            began = time.thread_time()
+            verdict = Verdict.of(self._detector, self._detector.update(block.samples, index=block.index))
+            if verdict.readings:
+                self._step_cpu_s = (time.thread_time() - began) / len(verdict.readings)
+            return verdict
         except BaseException as error:  # A panic in compiled code may be no Exception.
             return error
 

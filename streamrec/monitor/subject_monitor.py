@@ -61,6 +61,7 @@ class SubjectMonitor:
         )
         if dispatcher.triggers:
             dispatcher.triggers.subjects.add(self.id)
+            self._runner.low_latency = True
         self._unwatched_t = 0.0
         self._gather_s = _GATHER_SHOWN_S if dispatcher.wants_signal else _GATHER_S
         self._wake, self._taken = asyncio.Event(), asyncio.Event()

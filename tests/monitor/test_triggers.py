@@ -108,6 +108,17 @@ async def test_a_stalled_detector_sends_nothing(time, log, monkeypatch):
     assert (heard.times, outcomes(log)) == ([], ["late"])
 
 
+async def test_the_step_that_decides_needs_no_free_thread(time, log, monkeypatch):
+    config = {**CONFIG, "rules": {"loud": {**LOUD, "persist_s": 2 * HOP_S}}}
+    monkeypatch.setattr("time.thread_time", lambda: 0.0)
+    async with triggering(log, heard := Heard(), config=config) as (source, collector):
+        await play(source, 0, 3.25, loud=[3])
+        with monkeypatch.context() as patch:
+            patch.setattr(collector.monitor._pool, "run", lambda *_, **__: asyncio.sleep(1))
+            await play(source, 3.25, 3.5, loud=[3.25])
+    assert heard.times == [3.5]
+
+
 async def test_samples_that_are_old_by_their_timestamps_are_late(time, log):
     async with triggering(log, heard := Heard()) as (source, _):
         await play(source, 0, 4, loud=[3], change=lambda b: replace(b, time=clock.unix_time() - HOP_S - 1))
