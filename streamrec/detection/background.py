@@ -26,7 +26,7 @@ _UNPLUGGED_S = 40
 # The aftermath of a seizure can look like a rise of gain for minutes, and then like a fall.
 _EPISODE_BEFORE_GAIN_S = 180.0
 _AFTERMATH_S = 600.0
-_FAR_QUIETER_BITS = 4.0
+_FAR_QUIETER_BITS, _FAR_QUIETER_S = 5.0, 10
 # A stored baseline that the signal does not fit is held against it for this long.
 _STORED_FOR_S = 1800.0
 
@@ -169,7 +169,7 @@ class Background:
         if not self.explained.any():
             self.step_at = -inf
 
-        self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(lately, usual)
+        self.doubt = _LOUDER_THAN_STORED if exceeds_stored else self._doubt(usual)
         self.noisy |= self._without_eeg(usual)
         if self.doubt or self._t - self._reviewed_at >= _REVIEW_EVERY_S:
             self._reviewed_at = self._t
@@ -271,7 +271,7 @@ class Background:
 
     def _drop_loud_start(self, spectra: Baseline, suspect: Mask) -> None:
         times, powers = spectra.past()
-        shortest = round(self._settings.warmup_s / self._spectrum_s) + 2
+        shortest = round(self._settings.warmup_s / self._spectrum_s) + 3
         if len(times) <= shortest:
             return
         loud = bad_contact.loud_start(np.log2(powers), shortest) * suspect
@@ -281,18 +281,17 @@ class Background:
             self.baseline.forget(before_t)
             spectra.forget(before_t)
 
-    def _doubt(self, lately: Floats, usual: Floats) -> str:
+    def _doubt(self, usual: Floats) -> str:
         # Without a unit, it may as well be a quiet test signal, in which a seizure would be found.
         if self._unit == "uV" and (~bad_contact.only_loud_noise(usual)).sum() < min(2, len(self.explained)):
             return _ONLY_NOISE
         if self._settings.doubtful_if:
             # A rule may be judged a step before these measures have warmed up.
-            medians = self.baseline.quantiles(self._doubting, np.full(len(self._doubting), 0.5), early=True)[
-                0
-            ]
+            conditions = self._settings.doubtful_if
+            levels = np.array([condition.quantile for condition in conditions])
+            medians = self.baseline.quantiles(self._doubting, levels, early=True)[0]
             holds = [
-                c.direction * (row - c.threshold) > 0
-                for c, row in zip(self._settings.doubtful_if, medians, strict=True)
+                c.direction * (row - c.threshold) > 0 for c, row in zip(conditions, medians, strict=True)
             ]
             like_a_seizure = np.count_nonzero(np.all(holds, axis=0)) >= min(2, len(self.explained))
             # A person's word stands for as long as the signal stays as they saw it.
@@ -300,7 +299,7 @@ class Background:
             if like_a_seizure and not self._accepted:
                 return _LIKE_A_SEIZURE
         if self._young().any() and self._t - self._seizure_at > _AFTERMATH_S and not self.rescaled:
-            fall = known_median((usual - lately)[THETA].mean(axis=0) * self._young())
+            fall = known_median((usual - self._lately(_FAR_QUIETER_S))[THETA].mean(axis=0) * self._young())
             if fall >= _FAR_QUIETER_BITS:
                 return _FAR_QUIETER
         return ""
