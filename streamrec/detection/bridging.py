@@ -20,10 +20,10 @@ _RIDGE = 1e-4
 
 
 class Bridge:
-    """Holds the last value over lost samples, and carries mains hum on through them.
+    """Draws a straight line over lost samples, and carries mains hum on through them.
 
     Hum that stops for a lost packet is a pulse, which no notch removes. So the hum of the last second
-    is fitted, and the value that is held is that of the signal without it.
+    is fitted, and the line joins the signal without it. A gap whose end has not come holds the last value.
     """
 
     def __init__(self, fs: float, channels: int, longest_s: float) -> None:
@@ -31,7 +31,7 @@ class Bridge:
         self._last = np.full(channels, np.nan)
         self._run = np.zeros(channels, dtype=np.int64)
         self._part = max(8, round(fs))
-        # The value that is held may come from before the part.
+        # A gap may have begun before the part.
         self._recent = RingBuffer(self._part + self._longest + 1, channels)
 
     def update(self, samples: Floats) -> Mask:
@@ -43,27 +43,37 @@ class Bridge:
         for start in range(0, len(samples), size):
             self._recent.extend(given[start : start + size])
             if lost:
-                self._continue_hum(samples[start : start + size], ~missing)
+                self._interpolate(samples[start : start + size], ~missing)
         return missing
 
-    def _continue_hum(self, held: Floats, usable: Mask) -> None:
+    def _interpolate(self, part: Floats, usable: Mask) -> None:
         recent = self._recent.last()
         known = ~np.isnan(recent)
-        waves, hum_columns = _waves(self._fs, self._recent.capacity)
         # Channels nearly always lose the same samples, and then share one fit.
         alike: dict[bytes, list[int]] = {}
-        for channel in np.flatnonzero(usable & ~known[-len(held) :].all(axis=0)).tolist():
+        for channel in np.flatnonzero(usable & ~known[-len(part) :].all(axis=0) & known.any(axis=0)).tolist():
             alike.setdefault(known[:, channel].tobytes(), []).append(channel)
-        for channels in alike.values() if hum_columns else ():
-            rows, basis = known[:, channels[0]], waves[-len(recent) :]
-            if 2 * rows.sum() < len(waves):
-                continue
-            seen, x = basis[rows], recent[rows][:, channels]
-            normal = seen.T @ seen + _RIDGE * len(seen) * np.eye(seen.shape[1])
-            weights = np.linalg.solve(normal, seen.T @ (x - x.mean(axis=0)))
-            hum = basis[:, :hum_columns] @ weights[:hum_columns]
-            last_known = np.maximum.accumulate(np.where(rows, np.arange(len(rows)), 0))
-            held[:, channels] += (hum - hum[last_known])[-len(held) :]
+        for channels in alike.values():
+            rows = known[:, channels[0]]
+            x = recent[rows][:, channels]
+            hum = self._fitted_hum(x, rows)
+            seen, gaps = np.flatnonzero(rows), np.flatnonzero(~rows[-len(part) :])
+            lost = gaps + len(recent) - len(part)
+            for column, channel in enumerate(channels):
+                rest = np.interp(lost, seen, x[:, column] - hum[rows, column])
+                part[gaps, channel] = rest + hum[lost, column]
+
+    def _fitted_hum(self, x: Floats, rows: Mask) -> Floats:
+        """The hum at every row, from the values ``x`` at those that are known; 0 where they are too few."""
+        waves, hum_columns = _waves(self._fs, self._recent.capacity)
+        if not hum_columns or 2 * len(x) < len(waves):
+            return np.zeros((len(rows), x.shape[1]))
+        basis = waves[-len(rows) :]
+        seen = basis[rows]
+        normal = seen.T @ seen + _RIDGE * len(seen) * np.eye(seen.shape[1])
+        weights = np.linalg.solve(normal, seen.T @ (x - x.mean(axis=0)))
+        hum: Floats = basis[:, :hum_columns] @ weights[:hum_columns]
+        return hum
 
 
 @lru_cache(maxsize=16)

@@ -127,13 +127,17 @@ def test_the_survey_equals_its_naive_twin():
     np.testing.assert_allclose(out, expected)
 
 
-def test_without_mains_a_gap_holds_the_last_value():
+def test_without_mains_a_short_gap_gets_a_line_and_a_long_one_the_last_value():
     x = np.random.default_rng(0).normal(size=(80, 3))
     x[10:14, 0], x[30:60, 1], x[:3, 2] = np.nan, np.inf, np.nan
     expected = x.copy()
-    expected[10:14, 0], expected[30:60, 1], expected[:3, 2] = x[9, 0], x[29, 1], x[3, 2]
+    expected[9:15, 0], expected[30:60, 1], expected[:3, 2] = (
+        np.linspace(x[9, 0], x[14, 0], 6),
+        x[29, 1],
+        x[3, 2],
+    )
     assert Bridge(80, 3, 0.25).update(x).tolist() == [False, True, False]
-    np.testing.assert_array_equal(x, expected)
+    np.testing.assert_allclose(x, expected)
 
 
 @pytest.mark.parametrize(("fs", "hop", "hz"), [(256, 256, 50.1), (500, 50, 59.9), (250, 750, 60.0)])
