@@ -51,7 +51,7 @@ def test_on_a_terminal_it_serves_the_dashboard_on_a_free_port_until_ctrl_c():
             os.close(theirs)
             try:
                 url = shows(r"Dashboard: (\S+)\s")[1]
-                for pattern in (r"demo at \S+  ICTAL", "Research software", "again in real time"):
+                for pattern in (r"demo at \S+  ICTAL", "Research software", "repeats in real time"):
                     shows(pattern)
                 assert address not in url
                 with build_opener(ProxyHandler({})).open(url, timeout=60) as page:

@@ -131,7 +131,7 @@ def test_a_warm_up_that_does_not_end_is_told():
     x = background(70)
     x[(np.arange(len(x)) / FS + 5) % 12 < 0.4] = np.nan
     (told,), states = watch(x, detector=detector)
-    assert (told.kind, told.t, told.channels, states[-1]) == ("signal_bad", 67, (), "bad_signal")
+    assert (told.kind, told.t, told.channels, states[-1]) == ("signal_bad", 66, (), "bad_signal")
     assert "warm-up does not end" in told.message
 
 

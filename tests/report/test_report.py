@@ -3,6 +3,7 @@ import re
 import tomllib
 import tracemalloc
 from base64 import b64decode
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
@@ -126,11 +127,11 @@ def test_trends_keep_a_short_peak_and_no_readings():
     trends = Trends(3000, CONFIG)
     tracemalloc.start()
     for t in range(1, 2001):
-        trends.update(reading(t, 500 if t == 1321 else 2))
+        trends.update(replace(reading(t, 500 if t == 1321 else 2), watched=t > 100))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     (power,) = trends.measures()
     assert peak_bytes < 200_000
     assert np.nanargmax(power.high) == 1320 // trends.column_s
     assert (np.nanmax(power.high), np.nanmax(power.value), np.nanmax(power.threshold)) == (500, 2, 20)
-    assert trends.watched_s.sum() == pytest.approx(2000)
+    assert trends.watched_s.sum() == pytest.approx(1900)

@@ -161,7 +161,7 @@ def test_several_monitors_and_nothing_looks_normal_that_is_not_known_to_be(page,
     page.get_by_role("link", name="bed1").click()
     expect(page.locator("main")).to_contain_text("traces are on the page of the monitor east")
     rig.status(monitor("west", bed3="ictal"))
-    expect(page.locator("#banners")).to_contain_text("Possible seizure on another stream: bed3")
+    expect(page.locator("#banners")).to_contain_text("Possible seizure in another subject: bed3")
     rig.call(rig.dashboard.close())
     page.get_by_role("link", name="Overview").click()
     expect(states).to_have_text(["Unknown"] * 3)
@@ -174,7 +174,11 @@ def test_names_are_text_and_fit_a_phone(page, rig):
     rig.play(noise(0, 50, burst=(45, 50)), stream_info(name, labels))
     page.set_viewport_size(PHONE)
     page.goto(rig.url)
-    for link, shown in ((None, "a.tile"), ("a.tile", ".charts figure"), (".episode a", ".evidence")):
+    for link, shown in (
+        (None, "a.tile"),
+        ("a.tile", ".charts figure"),
+        ('.episode a[href^="#/alert"]', ".evidence"),
+    ):
         if link:
             page.locator(link).click()
         page.locator(".measures" if "charts" in shown else shown).scroll_into_view_if_needed()
