@@ -2,7 +2,6 @@
 
 import logging
 import math
-from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -74,7 +73,7 @@ def calibrate(
     plans = calibration.choose_recordings(found, subject)
     calibration_text.check_destination(out, "calibrate")
     marked = count_seizures(events) if events else 0
-    owners = Counter(plan.owner for plan in plans.values())
+    alone, several = calibration.events_file_sharing(plans)
     tasks = [
         Sweep(
             item,
@@ -84,8 +83,8 @@ def calibrate(
             warnings=False,
             assume_seizure_free=True,
             events=events.absolute() if events else None,
-            alone=owners[plan.owner] == 1 and (len(plans) == 1 or None not in owners),
-            several=len(owners.keys() - {None}) > 1,
+            alone=item in alone,
+            several=several,
             only=subject,
         )
         for item, plan in plans.items()

@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -84,15 +83,15 @@ def learn(
     calibration_text.check_destination(out, "learn")
     marked = count_seizures(events) if events else 0
     marks = marks_of({Path(item.source).name for item, plan in plans.items() if plan.owner})
-    owners = Counter(plan.owner for plan in plans.values())
+    alone, several = calibration.events_file_sharing(plans)
     tasks = [
         MeasureSessions(
             item,
             plan,
             marks.get(Path(item.source).name, {}),
             events=events.absolute() if events else None,
-            alone=owners[plan.owner] == 1 and (len(plans) == 1 or None not in owners),
-            several=len(owners.keys() - {None}) > 1,
+            alone=item in alone,
+            several=several,
             only=subject,
         )
         for item, plan in plans.items()

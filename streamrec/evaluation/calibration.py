@@ -1,5 +1,6 @@
 """Choosing one subject's sensitivity for a wanted rate of false alarms."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
@@ -66,6 +67,14 @@ def check_tunable(config: Config) -> None:
         raise InputError(
             "Nothing to calibrate: the config needs an ictal rule that holds a measure against its baseline."
         )
+
+
+def events_file_sharing(plans: dict[Input, FilePlan]) -> tuple[set[Input], bool]:
+    """The recordings that are their subject's only one, and whether the recorded subjects are several."""
+    owners = Counter(plan.owner for plan in plans.values())
+    known = len(plans) == 1 or None not in owners
+    alone = {item for item, plan in plans.items() if known and owners[plan.owner] == 1}
+    return alone, len(owners.keys() - {None}) > 1
 
 
 def choose_recordings(plans: dict[Input, FilePlan], only: str | None) -> dict[Input, FilePlan]:
