@@ -1,8 +1,8 @@
 """Surrogate series: copies that keep some properties of the data and are random in all others."""
 
-from collections.abc import Callable, Iterator
-from itertools import cycle
-from typing import Literal
+from collections.abc import Iterator
+from itertools import cycle, repeat
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.random import Generator
@@ -47,7 +47,8 @@ def surrogates(
         ``count`` arrays of the shape of ``x``, along a new first axis. A larger ``count`` only adds to them.
 
     References:
-        Theiler, Eubank, Longtin, Galdrikian and Farmer (1992), Testing for nonlinearity in time series.
+        Theiler, Eubank, Longtin, Galdrikian and Farmer (1992), Testing for nonlinearity in time series: the
+            method of surrogate data.
         Prichard and Theiler (1994), Generating surrogate data for time series with several simultaneously
             measured variables.
         Schreiber and Schmitz (2000), Surrogate time series.
@@ -86,39 +87,49 @@ def each_surrogate(
 ) -> Iterator[Floats]:
     """``surrogates`` of a checked series, one at a time. The arguments are checked at once."""
     iterations = positive_int(iterations, "iterations")
-    makers: dict[str, Callable[[Floats, Generator], Floats]] = {
-        "shuffled": lambda rows, rng: rows.take(rng.permutation(rows.shape[1]), axis=1),
-        "phase": _with_random_phases,
-        "iaaft": lambda rows, rng: iaaft(rows, _gaussian_start(rows, rng), iterations),
-        # A shift of 0 is as likely as any other. Leaving out the small ones would make p-values too small.
-        "shifted": lambda rows, rng: np.roll(rows, rng.integers(rows.shape[1]), axis=1),
-    }
-    make = makers[one_of(kind, "kind", makers)]
+    one_of(kind, "kind", get_args(SurrogateKind))
     if seed is not None and not isinstance(seed, Generator):
         seed = whole_number(seed, "seed", minimum=0, maximum=2**128)
     rng = np.random.default_rng(seed)
     channels = np.ascontiguousarray(series.reshape(len(series), -1).T)
     groups = [channels] if together else np.split(channels, len(channels))
-    return (
-        np.concatenate([make(rows, rng) for rows in groups]).T.reshape(series.shape) for _ in range(count)
-    )
+    streams = [_endless(rows, kind, rng, iterations) for rows in groups]
+    return (np.concatenate(list(map(next, streams))).T.reshape(series.shape) for _ in range(count))
 
 
-def _with_random_phases(rows: Floats, rng: Generator) -> Floats:
+def _endless(rows: Floats, kind: str, rng: Generator, iterations: int) -> Iterator[Floats]:
     samples = rows.shape[1]
-    turns = np.exp(2j * np.pi * rng.random(samples // 2 + 1))
-    # The mean stays, and the component at the Nyquist frequency is real, so it can only change its sign.
-    turns[0] = 1
-    if samples % 2 == 0:
-        turns[-1] = np.copysign(1, turns[-1].real)
+    if kind == "phase":
+        return _with_random_phases(rows, rng)
+    if kind == "iaaft":
+        return (iaaft(rows, _gaussian_start(rows, rng), iterations) for _ in repeat(None))
+    if kind == "shuffled":
+        return (rows.take(rng.permutation(samples), axis=1) for _ in repeat(None))
+    # A shift of 0 is as likely as any other. Leaving out the small ones would make p-values too small.
+    return (np.roll(rows, rng.integers(samples), axis=1) for _ in repeat(None))
+
+
+def _with_random_phases(rows: Floats, rng: Generator) -> Iterator[Floats]:
+    samples = rows.shape[1]
     # Taking off the first sample leaves a constant exactly as it is.
-    turned: Floats = fft.irfft(fft.rfft(rows - rows[:, :1]) * turns, samples) + rows[:, :1]
-    return turned
+    spectra = fft.rfft(rows - rows[:, :1])
+    turns = np.empty(samples // 2 + 1, np.complex128)
+    while True:
+        # Single precision is several times faster, and the division restores each turn's size of 1.
+        angles = (2 * np.pi * rng.random(len(turns))).astype(np.float32)
+        cosines, sines = np.cos(angles).astype(np.float64), np.sin(angles).astype(np.float64)
+        sizes = np.sqrt(cosines**2 + sines**2)
+        turns.real, turns.imag = cosines / sizes, sines / sizes
+        # The mean stays. The component at the Nyquist frequency is real, so it can only change its sign.
+        turns[0] = 1
+        if samples % 2 == 0:
+            turns[-1] = np.copysign(1, turns[-1].real)
+        yield fft.irfft(spectra * turns, samples) + rows[:, :1]
 
 
 def _gaussian_start(rows: Floats, rng: Generator) -> Floats:
     """Gaussian values ranked as ``rows``, with random phases. It is a better start than a shuffle."""
-    return _with_random_phases(_ordered_as(rows, np.sort(rng.normal(size=(1, rows.shape[1])))), rng)
+    return next(_with_random_phases(_ordered_as(rows, np.sort(rng.normal(size=(1, rows.shape[1])))), rng))
 
 
 def iaaft(rows: Floats, start: Floats, iterations: int) -> Floats:
