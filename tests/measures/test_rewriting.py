@@ -94,11 +94,11 @@ def test_the_unit_does_not_matter(gain):
     assert scaled.threshold / gain == pytest.approx(plain.threshold)
 
 
-@pytest.mark.parametrize("dimensions", [8, 32])
-def test_the_default_grid_finds_states_of_many_variables(dimensions):
+@pytest.mark.parametrize(("dimensions", "noise"), [(8, 0.15), (32, 0.15), (64, 0.7), (256, 1)])
+def test_the_default_grid_finds_states_of_many_variables(dimensions, noise):
     rng = np.random.default_rng(0)
     truth = np.repeat([0, 1, 2, 0, 1, 2], 50)
-    states = rng.normal(size=(3, dimensions))[truth] + rng.normal(0, 0.15, (len(truth), dimensions))
+    states = rng.normal(size=(3, dimensions))[truth] + rng.normal(0, noise, (len(truth), dimensions))
     assert of_states(states).symbols[25::50].tolist() == [1, 2, 3, 1, 2, 3]
 
 

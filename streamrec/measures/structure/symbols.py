@@ -100,6 +100,7 @@ def recurrence_structure(
             10, or 20 in over three dimensions.
         grid_share: Where it ends, as a share of the distances' range. By default 0.6 for a spectrogram, 0.15
             for a scalogram, else from 0.07 in up to three dimensions to 0.6 in many; squared for the cosine.
+            In over three dimensions that default is counted from the smallest distance.
         metric: ``"euclidean"``, or ``"cosine"``: 1 less the cosine of two states, which ignores their size.
         method: ``"rewriting"`` is the authors' rule. ``"components"`` joins all times that a chain of
             recurrences links, and tries every threshold unless it is given some.

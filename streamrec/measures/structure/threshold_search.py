@@ -36,10 +36,14 @@ def default_grid(embedding: str, dimensions: int, metric: Metric) -> tuple[int, 
     (20, 0.26)
     """
     steps, share = _SPECTRAL_GRIDS.get(embedding, _LORENZ_GRID)
-    if embedding not in _SPECTRAL_GRIDS and dimensions > 3:
+    if _has_many_variables(embedding, dimensions):
         steps, share = 2 * steps, min(share ** (3 / dimensions), _LARGEST_DEFAULT_SHARE)
     # The cosine distance grows as the square of the gap between two directions.
     return steps, share**2 if metric == "cosine" else share
+
+
+def _has_many_variables(embedding: str, dimensions: int) -> bool:
+    return embedding not in _SPECTRAL_GRIDS and dimensions > 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +89,11 @@ class ThresholdSearch:
         if self.metric == "cosine":
             smallest, largest = smallest**2 / 2, largest**2 / 2
         steps, share = default_grid(embedding, points.shape[1], self.metric)
-        grid = np.linspace((self.share or share) * (largest - smallest), smallest / 2, self.steps or steps)
-        return np.sort(grid)
+        end = (self.share or share) * (largest - smallest)
+        if self.share is None and _has_many_variables(embedding, points.shape[1]):
+            # Noise in many variables keeps all states apart, so a share counted from 0 may reach no pair.
+            end += smallest
+        return np.sort(np.linspace(end, smallest / 2, self.steps or steps))
 
 
 def checked_search(
