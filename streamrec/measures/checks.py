@@ -16,6 +16,11 @@ from streamrec.errors import InputError, suggest
 _USUAL_COLUMNS = 256
 
 
+def is_mne_raw(x: object) -> bool:
+    """Whether ``x`` is an mne Raw, without importing mne."""
+    return any(base.__name__ == "BaseRaw" for base in type(x).__mro__)
+
+
 def as_series(
     x: ArrayLike, name: str = "x", *, multivariate: bool = False, finite: bool = True, largest: float = inf
 ) -> NDArray[np.float64]:
@@ -28,6 +33,11 @@ def as_series(
         finite: Whether NaN and infinity are refused.
         largest: The magnitude beyond which the caller's arithmetic would overflow.
     """
+    if is_mne_raw(x):
+        raise InputError(
+            f"{name} must be an array, not an mne Raw. Pass raw.get_data(LABEL)[0] for one channel, "
+            "or give the Raw to windowed_measures."
+        )
     try:
         if np.iscomplexobj(x):
             raise TypeError("it is complex")

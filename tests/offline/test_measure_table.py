@@ -5,6 +5,7 @@ from functools import partial
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from streamrec import (
@@ -181,3 +182,17 @@ def test_only_the_dataframe_needs_pandas(monkeypatch, tmp_path):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         table_of(**arguments)
+
+
+def test_a_dataframe_brings_its_labels():
+    frame = pd.DataFrame(X, columns=["F7", "T7", "Cz"])
+    table = table_of(frame, np.std, channels=["Cz"])
+    assert (table.channels, table["std"][0, 0]) == (("Cz",), X[:100, 2].std())
+    assert table_of(frame, np.std, labels=list("abc")).channels == ("a", "b", "c")
+    assert table_of(pd.DataFrame(X), np.std).channels == ("ch1", "ch2", "ch3")
+
+
+def test_a_measure_of_one_series_points_a_raw_to_the_table():
+    with pytest.raises(InputError, match=r"not an mne Raw.*windowed_measures"):
+        permutation_entropy(raw_of())
+    assert 0 < permutation_entropy(raw_of().get_data("T7")[0]) < 1

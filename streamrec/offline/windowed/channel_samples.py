@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamrec.channels import distinct_labels, position_of
 from streamrec.errors import InputError
-from streamrec.measures.checks import as_series, positive_number
+from streamrec.measures.checks import as_series, is_mne_raw, positive_number
 from streamrec.reading import Floats, Mask
 
 
@@ -46,7 +46,7 @@ def channel_samples(
     data: Any, fs: float | None, labels: Sequence[str] | None, channels: Sequence[str] | None
 ) -> ChannelSamples:
     """``data``, as those arguments of ``windowed_measures`` describe it."""
-    if any(base.__name__ == "BaseRaw" for base in type(data).__mro__):
+    if is_mne_raw(data):
         if labels is not None or fs not in (None, data.info["sfreq"]):
             raise InputError("A Raw has its own rate and labels. Leave out fs and labels.")
         return _of_raw(data, channels)
@@ -56,6 +56,9 @@ def channel_samples(
     if fs is None:
         raise InputError("An array needs fs, its rate in hertz.")
     samples = series if series.ndim == 2 else series[:, None]
+    headings = list(getattr(data, "columns", ()))
+    if labels is None and headings and all(isinstance(heading, str) for heading in headings):
+        labels = headings
     names = [""] * samples.shape[1] if labels is None else _names(labels, "labels")
     if len(names) != samples.shape[1]:
         raise InputError(

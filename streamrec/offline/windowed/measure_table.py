@@ -123,7 +123,7 @@ def windowed_measures(
         window_s: The length of a window, rounded to samples.
         hop_s: From the start of one window to that of the next. By default ``window_s``.
         fs: An array's rate in hertz.
-        labels: An array's channel labels. By default ch1, ch2, ...
+        labels: An array's channel labels. By default a DataFrame's column names, else ch1, ch2, ...
         channels: The labels to measure. By default all of an array, and a Raw's data channels that are not
             marked as bad.
 
