@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -38,6 +39,15 @@ def available() -> dict[str, str]:
     return found
 
 
+def missing_package(name: str) -> str | None:
+    """A package that this benchmark imports and that is not installed."""
+    # Not in this process, whose peak memory the benchmarks would inherit.
+    command = [sys.executable, "-c", f"import benchmarks.{name}"]
+    said = subprocess.run(command, cwd=FOLDER.parent, capture_output=True, text=True).stderr
+    found = re.search(r"^ModuleNotFoundError: No module named '(\w+)", said, re.MULTILINE)
+    return found[1] if found else None
+
+
 def main() -> None:
     known = available()
     default = [name for name in DEFAULT if name in known]
@@ -55,11 +65,13 @@ def main() -> None:
             parser.error(f"there is no benchmark called {name!r}. {suggest(name, known)}")
 
     print(f"Hardware: {hardware()}\n", flush=True)
-    failed = [
-        name
-        for name in names
-        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"], cwd=FOLDER.parent)
-    ]
+    failed = []
+    for name in names:
+        if package := missing_package(name):
+            print(f'{name} is left out: it needs {package}. Install it with: pip install ".[test]"\n')
+        elif subprocess.call([sys.executable, "-m", f"benchmarks.{name}"], cwd=FOLDER.parent):
+            failed.append(name)
+        sys.stdout.flush()
     if failed:
         sys.exit(f"Did not finish, or gave wrong results: {', '.join(failed)}.")
 

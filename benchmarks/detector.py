@@ -10,7 +10,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks import detector_variants as variants
-from benchmarks.measuring import print_table
+from benchmarks.measuring import DATA_HELP, print_table
 from streamrec import open_recording
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
@@ -115,21 +115,26 @@ def left_out(found: Mapping[Path, Mapping[str, Result]], subjects: Mapping[Path,
     return {path: by_name[chosen[subjects[path]]] for path, by_name in found.items()}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.detector", description=__doc__)
     parser.add_argument("presets", nargs="*", default=[DEFAULT, "band-power", "spike-wave"])
     parser.add_argument("--variants", nargs="*", help="those whose names hold these words; with none, all")
-    parser.add_argument("--data", type=Path, default=Path("../shared/eeg"), help="holds manifest.tsv")
+    parser.add_argument("--data", type=Path, default=Path("data"), help=DATA_HELP)
     parser.add_argument("--jobs", type=int, default=None)
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     manifest = options.data / "manifest.tsv"
     if not manifest.is_file():
-        parser.error(f"{manifest} is missing. Pass the folder of recordings with --data.")
-    with manifest.open(encoding="utf-8") as lines:
-        listed = {
-            options.data / entry["file"]: entry["subject"] for entry in csv.DictReader(lines, delimiter="\t")
-        }
+        parser.error(f"{manifest} is missing. Give --data {DATA_HELP}.")
+    with manifest.open(encoding="utf-8-sig") as lines:
+        entries = csv.DictReader(lines, delimiter="\t")
+        if not {"file", "subject"} <= set(entries.fieldnames or ()):
+            parser.error(f"{manifest} needs the columns file and subject, with tabs between them.")
+        listed = {options.data / entry["file"]: entry["subject"] for entry in entries}
     subjects = {path: subject for path, subject in listed.items() if path.suffix == ".edf"}
+    if absent := [path for path in subjects if not path.is_file()]:
+        parser.error(f"{absent[0]} is missing. Add it, or take its line out of {manifest}.")
+    if not subjects:
+        parser.error(f"{manifest} lists no EDF file. Add a line for each recording.")
     words = [] if options.variants is None else options.variants or [""]
     changed = [name for name in variants.every() if any(word in name for word in words)]
     work = partial(all_results, presets=options.presets, changed=changed)

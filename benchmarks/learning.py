@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
-from benchmarks.measuring import Figure, at_most, print_figures, print_table, quantity
+from benchmarks.measuring import DATA_HELP, Figure, at_most, print_figures, print_table, quantity
 from streamrec.alert import Alert
 from streamrec.channels import Overrides
 from streamrec.detection.settings import load_config
@@ -62,11 +62,15 @@ def compare(paths: Sequence[Path], preset: str, target: float | None) -> list[Fi
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.learning", description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path("../shared/eeg/continuous"))
-    folder = parser.parse_args(arguments).folder
+    parser.add_argument("folder", nargs="?", type=Path, help="the same as --data")
+    parser.add_argument("--data", type=Path, default=Path("data"), help=DATA_HELP)
+    options = parser.parse_args(arguments)
+    folder = options.folder or options.data
+    if (folder / "continuous").is_dir():
+        folder /= "continuous"
     for pattern, preset, target in SUBJECTS:
         if len(paths := sorted(folder.glob(f"{pattern}.edf"))) < 2:
-            parser.error(f"{folder} lacks the recordings {pattern}.edf. Name the folder that has them.")
+            parser.error(f"{folder} lacks the recordings {pattern}.edf. Give --data {DATA_HELP}.")
         print_figures(f"Learning {pattern} from `{preset}`", compare(paths, preset, target))
 
 

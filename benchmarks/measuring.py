@@ -9,6 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 
+DATA_HELP = 'the folder of recordings, laid out as in docs/experiments.md under "Public data"'
+
 
 @dataclass(frozen=True)
 class Figure:
