@@ -1,4 +1,17 @@
-"""What is usual for a subject: the baselines, kept true through a bad start and changes of the equipment."""
+"""What is usual for a subject: the baselines, kept true through a bad start and changes of the equipment.
+
+The spectrum's level follows the gain and its shape does not, which tells the equipment from the brain.
+
+- A loud start (fitting, floating inputs, a seizure): in the first 10 minutes, a first part that is far
+  louder than the rest is dropped, about 30 s after it ends.
+- A start before the electrodes are on: white noise, then a louder spectrum that falls with frequency.
+  Everything is learnt anew.
+- A step of gain or impedance: all bands step alike, and rho_pi stays. Alerts are held back while that is
+  possible, and the baselines are rescaled once it is certain, after 10 s or more. A drift has no step, so it
+  must fit closely and on all channels, for 44 s.
+- A bad contact: the usual spectrum under a flat floor. The channels are bad, and are not learnt.
+- An input without EEG: white noise. The channels are bad, but the rules still see them.
+"""
 
 from math import inf
 from typing import Any

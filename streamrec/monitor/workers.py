@@ -1,4 +1,9 @@
-"""Where each stream's detectors run: on a thread of this process, or in one of its worker processes."""
+"""Where each stream's detectors run: on a thread of this process, or in one of its worker processes.
+
+A stream that was running both times a worker was lost goes to an extra, more patient worker, so that it
+cannot keep taking others down. If three workers in a row fail to start, detectors run in this process. So do
+those whose measure a worker could not import as it is here: registered by a call, or upgraded since.
+"""
 
 import asyncio
 import logging

@@ -1,4 +1,8 @@
-"""One MQTT stream: from its messages to descriptions and blocks, whatever a sender gets wrong."""
+"""One MQTT stream: from its messages to descriptions and blocks, whatever a sender gets wrong.
+
+A description that is refused leaves the one before it in force, for blocks that carry its ``sender`` or,
+where it has none, for as long as their index goes on. A new count then waits for a valid description.
+"""
 
 import logging
 from collections import Counter, deque

@@ -2,6 +2,10 @@
 
 A broker may refuse either by hanging up, so they never share a connection with the alerts. In MQTT 3.1.1 it
 may also drop a message silently, so MQTT 5 is tried first.
+
+Where the broker refuses retained messages, both go out unretained. Where it refuses the size, the status has
+only each stream's name, state, ``impaired``, ``t`` and ``lag_s``, and failing that no streams. Without a
+will, a crash shows as a missing heartbeat. More is tried again every 5 minutes.
 """
 
 import asyncio

@@ -1,4 +1,8 @@
-"""The ``Seizures-list-PNnn.txt`` files of the Siena corpus, which were typed by hand."""
+"""The ``Seizures-list-PNnn.txt`` files of the Siena corpus, which were typed by hand.
+
+Their slips are read as they were meant: the letter O in a name, a space in a time, an end that is an hour
+out, and a start that the EDF header contradicts.
+"""
 
 import re
 from dataclasses import dataclass, field

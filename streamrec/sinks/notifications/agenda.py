@@ -1,4 +1,7 @@
-"""Which of the waiting alerts make the next message, and when. No I/O, and ``now`` never steps back."""
+"""Which of the waiting alerts make the next message, and when. No I/O, and ``now`` never steps back.
+
+Subjects that fail together share a message, and so do a start and an end that both waited out an outage.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
