@@ -1,21 +1,26 @@
-"""The manual's examples run, its configs load, its commands exist and its links lead somewhere."""
+"""The manual's examples run, its configs load and its links lead somewhere.
+
+The tutorials' examples are run by a test of their own.
+"""
 
 import re
 import shlex
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 from typer.main import get_command
 
 import streamrec
 from streamrec.cli import app
 from streamrec.detection.settings import load_config
+from streamrec.registry import MEASURES
+from tests.manual_shell import commands, services, shell  # noqa: F401
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = [page for page in PAGES[1:] if not page.name.startswith("tutorial-")]
 
 
 def blocks(page, language):
@@ -24,34 +29,46 @@ def blocks(page, language):
     return [text for excused, text in found if not excused]
 
 
-def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+def pages_with(language, among=REFERENCE):
+    pages = [page for page in among if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=[page.name for page in pages])
 
 
 @pages_with("python")
-def test_python_examples_run(page, tmp_path):
-    script = "\n".join(blocks(page, "python"))
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # An example may register a measure.
+    monkeypatch.setattr(MEASURES, "_loaded", dict(MEASURES._loaded))
+    try:
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
+    finally:
+        plt.close("all")
 
 
 @pages_with("toml")
-def test_configs_load(page):
+def test_configs_and_scenarios_load(page, tmp_path):
     for text in blocks(page, "toml"):
-        assert load_config(tomllib.loads(text)).measures
+        if "[[signals]]" in text:
+            (scenario := tmp_path / "scenario.toml").write_text(text, encoding="utf-8")
+            assert streamrec.open_recording(f"sim://{scenario}").annotations
+        else:
+            assert load_config(tomllib.loads(text)).measures
 
 
 @pages_with("sh")
-def test_commands_and_flags_exist(page):
-    commands = get_command(app).commands
-    for line in "\n".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+def test_shell_examples_run(page, shell):  # noqa: F811
+    for name, shown_in in {"ward.toml": "monitor.md", "rack.toml": "subjects.md"}.items():
+        shell.save(name, blocks(ROOT / "docs" / shown_in, "toml")[0])
+    for line in commands(blocks(page, "sh")):
+        shell.run(line)
+
+
+@pages_with("sh", PAGES[:1])
+def test_the_readmes_commands_parse(page):
+    for line in commands(blocks(page, "sh")):
         if call := re.search(r"(?:^|[ /])streamrec (\w.*?)(?: [|>&]|$)", line):
             name, *words = shlex.split(call[1], comments=True)
-            flags = {flag for option in commands[name].params for flag in option.opts + option.secondary_opts}
-            assert {word.partition("=")[0] for word in words if word.startswith("--")} <= flags | {
-                "--help"
-            }, line
+            assert get_command(app).commands[name].make_context(name, words).params
 
 
 def anchors(page):
