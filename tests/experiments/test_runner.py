@@ -12,10 +12,11 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_a_run_prints_what_the_page_shows_and_draws_its_figure(tmp_path, capsys):
     assert runner.main(["structure-oscillations", "--out", str(tmp_path / "new")]) == 0
     printed = capsys.readouterr().out
-    assert "**does not hold**" in printed
-    assert set(printed.splitlines()) <= set(
-        (DOCS / "experiments.md").read_text(encoding="utf-8").splitlines()
-    )
+    page = (DOCS / "experiments.md").read_text(encoding="utf-8")
+    rows = [line.strip("| ").split(" | ") for line in printed.splitlines() if "**" in line]
+    assert len(rows) == 3
+    for *_, measured, verdict in rows:
+        assert f"| {measured} | {'yes' if verdict == '**holds**' else '**no**'} |" in page
     assert matplotlib.image.imread(tmp_path / "new" / "structure-oscillations.png").std() > 0.1
 
 

@@ -1,4 +1,9 @@
-"""The Arnold tongue, clean and under noise at three times the signal (Figs. 7 and 8)."""
+"""The Arnold tongue, clean and under noise at three times the signal (Figs. 7 and 8).
+
+Systems count as locked where their own phases never slip a turn in a long run. The tongue has a width even at
+k = 0, because a short run is too brief for nearly equal frequencies to drift apart. Under noise, the AUC of
+rho_pi depends on the grid: it is 0.88 to 0.93 with 13 to 25 points a side.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

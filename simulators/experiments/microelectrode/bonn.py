@@ -1,4 +1,8 @@
-"""Recurrence against linear measures on the Bonn segments (Andrzejak et al. 2001)."""
+"""Recurrence against linear measures on the Bonn segments (Andrzejak et al. 2001).
+
+Z and O are healthy scalp EEG with eyes open and closed. N and F are intracranial EEG between seizures,
+opposite and within the epileptogenic zone. S is seizures. The intracranial segments come from five patients.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path

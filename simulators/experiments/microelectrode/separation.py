@@ -1,4 +1,8 @@
-"""The paper's measures of a window, and how well each separates two groups of windows."""
+"""The paper's measures of a window, and how well each separates two groups of windows.
+
+The settings are the paper's. Its delay of 10 samples is 4 ms there and 58 or 100 ms in these recordings, so
+each recurrence measure is also taken at a delay of 1 sample.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict

@@ -1,4 +1,8 @@
-"""The wings of the Lorenz attractor (Figs. 3 and 4b)."""
+"""The wings of the Lorenz attractor (Figs. 3 and 4b).
+
+Most stays on a wing are shorter than the spectrogram's window. These trajectories change wing more often
+than that of the authors' own example, where the wings are found.
+"""
 
 from collections.abc import Iterable
 from functools import partial
