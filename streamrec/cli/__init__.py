@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from importlib import import_module
 from typing import Annotated
 
@@ -29,6 +30,8 @@ COMMANDS = (
     "calibrate",
     "learn",
 )
+# These run for weeks, so each line of their log has a time and a level.
+_SERVICES = ("monitor", "subscribe")
 
 app = typer.Typer(
     help="Real-time seizure monitoring of EEG with recurrence analysis.\n\n"
@@ -50,11 +53,22 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    pass
+    if context.invoked_subcommand in _SERVICES:
+        _stamp_log()
+
+
+def _stamp_log() -> None:
+    """Begin each line with its level and its time, in UTC as an alert's is."""
+    stamped = logging.Formatter("%(asctime)s.%(msecs)03dZ %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S")
+    stamped.converter = time.gmtime
+    # The last resort prints the warnings of libraries.
+    for handler in filter(None, [*logging.getLogger("streamrec").handlers, logging.lastResort]):
+        handler.setFormatter(stamped)
 
 
 class _PlainLines(logging.Handler):

@@ -106,16 +106,16 @@ def _log_changes(before: Heard | None, heard: Heard) -> None:
     status = heard.status
     if heard.absence:
         if before is None or before.state != heard.state:
-            log.info("Monitor %s %s.", status.monitor, heard.absence)
+            log.warning("Monitor %s %s.", status.monitor, heard.absence)
         return
     if before and before.absence:
         log.info("Monitor %s is back.", status.monitor)
     states = {s.name: s.state for s in before.status.streams} if before and not before.absence else {}
     for stream in status.streams:
         if states.get(stream.name) != stream.state:
-            log.info(
-                "%s: %s%s", stream.name, STATES[stream.state][0], stream.detail and f" ({stream.detail})"
-            )
+            level = logging.INFO if stream.state in ("normal", "warming_up") else logging.WARNING
+            detail = stream.detail and f" ({stream.detail})"
+            log.log(level, "%s: %s%s", stream.name, STATES[stream.state][0], detail)
 
 
 def _alert_entry(alert: Alert) -> RenderableType:
