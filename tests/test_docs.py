@@ -94,3 +94,8 @@ def test_the_api_page_lists_every_public_name():
     for name in streamrec.__all__:
         assert getattr(streamrec, name) is not None
         assert re.search(rf"`{name}\b", page), name
+
+
+def test_the_manual_stays_short():
+    pages = {*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")}
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) <= 26_000
