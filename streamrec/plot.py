@@ -14,15 +14,24 @@ from numpy.typing import ArrayLike, NDArray
 from streamrec.errors import InputError, require
 from streamrec.measures.checks import as_series, positive_number
 from streamrec.measures.ordinal.order_plot import order_recurrence_matrix
+from streamrec.measures.rqa.two_series import cross_recurrence_matrix, joint_recurrence_matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from streamrec.measures.structure.symbols import RecurrenceStructure
 
-__all__ = ["plot_measures", "plot_order_recurrence", "plot_recurrence", "plot_structure"]
+__all__ = [
+    "plot_cross_recurrence",
+    "plot_joint_recurrence",
+    "plot_measures",
+    "plot_order_recurrence",
+    "plot_recurrence",
+    "plot_structure",
+]
 
 _MOST_PIXELS = 2000
+_MOST_ASPECT = 3  # A longer matrix is stretched to fill the axes.
 _MOST_NAMED_CHANNELS = 10
 _POWER_RANGE_DB = 50
 
@@ -52,6 +61,38 @@ def plot_recurrence(matrix: ArrayLike, *, fs: float | None = None, ax: Axes | No
     _draw_dots(ax, dots, 0, 0, step)
     ax.set(xlabel=f"t ({unit})", ylabel=f"t′ ({unit})", aspect="equal")
     return ax
+
+
+def plot_cross_recurrence(
+    x: ArrayLike, y: ArrayLike, *, fs: float | None = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """The cross recurrence plot of two series, with ``x`` above it and ``y`` on its right.
+
+    ``options`` go to ``cross_recurrence_matrix``. With ``fs``, in hertz, the axes are in seconds.
+
+    Returns:
+        The axes. The panels of the series are in their ``child_axes``.
+
+    References:
+        Marwan, Romano, Thiel and Kurths (2007), Recurrence plots for the analysis of complex systems.
+    """
+    return _plot_beside_series(cross_recurrence_matrix(x, y, **options), x, y, fs, ax)
+
+
+def plot_joint_recurrence(
+    x: ArrayLike, y: ArrayLike, *, fs: float | None = None, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """The joint recurrence plot of two series, with ``x`` above it and ``y`` on its right.
+
+    ``options`` go to ``joint_recurrence_matrix``. With ``fs``, in hertz, the axes are in seconds.
+
+    Returns:
+        The axes. The panels of the series are in their ``child_axes``.
+
+    References:
+        Marwan, Romano, Thiel and Kurths (2007), Recurrence plots for the analysis of complex systems.
+    """
+    return _plot_beside_series(joint_recurrence_matrix(x, y, **options), x, y, fs, ax)
 
 
 def plot_order_recurrence(
@@ -183,6 +224,32 @@ def plot_measures(
         ax.margins(x=0)
     panels[-1].set_xlabel("t (s)")
     return panels
+
+
+def _plot_beside_series(
+    matrix: NDArray[np.bool_], x: ArrayLike, y: ArrayLike, fs: float | None, ax: Axes | None
+) -> Axes:
+    """A state is drawn at the time of its first sample."""
+    step, _ = _time_unit(fs)
+    ax = plot_recurrence(matrix, fs=fs, ax=ax or _new_axes(1, 6, 6)[0])
+    limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    # Equally thick panels, also beside a matrix that is not square.
+    (rows, columns), thickness = matrix.shape, 0.12 * max(matrix.shape)
+    if max(rows, columns) > _MOST_ASPECT * min(rows, columns):
+        ax.set_aspect("auto")
+        height = width = 0.12
+    else:
+        height, width = thickness / columns, thickness / rows
+    top = ax.inset_axes((0, 1 + height / 6, 1, height), sharex=ax)
+    side = ax.inset_axes((1 + width / 6, 0, width, 1), sharey=ax)
+    top.plot(np.arange(rows) * step, np.asarray(x)[:rows], linewidth=0.7)
+    side.plot(np.asarray(y)[:columns], np.arange(columns) * step, linewidth=0.7)
+    top.set(ylabel="x", yticks=[])
+    side.set(xlabel="y", xticks=[])
+    top.tick_params(labelbottom=False)
+    side.tick_params(labelleft=False)
+    ax.set(**limits)
+    return ax
 
 
 def _matplotlib(module: str) -> Any:

@@ -233,6 +233,8 @@ MEASURES = Registry(
         "sustained_power": "detection.live_measures.sustained_power:SustainedPower",
         "line_length": "detection.live_measures.line_length:LineLength",
         "rqa": "detection.live_measures.recurrence:Recurrence",
+        "cross_rqa": "detection.live_measures.pair_recurrence:CrossRecurrence",
+        "joint_rqa": "detection.live_measures.pair_recurrence:JointRecurrence",
         "permutation_entropy": "detection.live_measures.ordinal:PermutationEntropy",
         "self_coupling": "detection.live_measures.ordinal:SelfCoupling",
         "coupling": "detection.live_measures.ordinal:PairCoupling",

@@ -5,9 +5,16 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from streamrec import InputError, recurrence_structure
+from streamrec import InputError, cross_recurrence_matrix, joint_recurrence_matrix, recurrence_structure
 from streamrec.measures.ordinal.coupling import order_recurrence_rate
-from streamrec.plot import plot_measures, plot_order_recurrence, plot_recurrence, plot_structure
+from streamrec.plot import (
+    plot_cross_recurrence,
+    plot_joint_recurrence,
+    plot_measures,
+    plot_order_recurrence,
+    plot_recurrence,
+    plot_structure,
+)
 
 NOISE = np.random.default_rng(0).normal(size=400)
 
@@ -25,6 +32,23 @@ def test_rows_run_along_the_time_axis(ax):
     assert plot_recurrence(matrix, fs=2, ax=ax) is ax
     assert (ax.images[0].get_array() == matrix.T).all()
     assert list(ax.images[0].get_extent()) == [-0.25, 1.75, -0.25, 1.25]
+
+
+@pytest.mark.parametrize(
+    ("draw", "matrix_of", "samples"),
+    [
+        (plot_cross_recurrence, cross_recurrence_matrix, 20),
+        (plot_joint_recurrence, joint_recurrence_matrix, 90),
+    ],
+)
+def test_two_series_are_drawn_beside_their_matrix(ax, draw, matrix_of, samples):
+    x, y = NOISE[:90], NOISE[-samples:]
+    assert draw(x, y, fs=10, ax=ax, dim=2, neighbours=9) is ax
+    assert (ax.images[0].get_array() == matrix_of(x, y, dim=2, neighbours=9).T).all()
+    top, side = (panel.lines[0].get_xydata() for panel in ax.child_axes)
+    np.testing.assert_allclose(top, np.c_[np.arange(89) / 10, x[:-1]])
+    np.testing.assert_allclose(side, np.c_[y[:-1], np.arange(samples - 1) / 10])
+    assert ax.get_ylim() == pytest.approx((-0.05, samples / 10 - 0.15))
 
 
 def test_a_large_matrix_is_averaged_and_keeps_its_extent(ax):

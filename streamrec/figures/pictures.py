@@ -101,8 +101,10 @@ class Pictures:
             x[-round(table.window_s * fs) :, 0],
             dim=table.dim,
             delay=max(1, round(table.delay_s * fs)),
-            recurrence_rate=table.recurrence_rate or (0.05 if table.threshold is None else None),
+            recurrence_rate=table.recurrence_rate,
             threshold=table.threshold,
+            threshold_std=table.threshold_std,
+            neighbours=table.neighbours,
             norm=table.norm,
         )
         # Averaged, a large matrix at a low recurrence rate would be almost white.

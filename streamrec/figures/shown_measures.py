@@ -17,6 +17,9 @@ _OUTPUTS = {
     "lam": "laminarity",
     "tt": "trapping time",
     "w_mean": "mean recurrence time",
+    "div": "divergence",
+    "v_max": "longest vertical line",
+    "w_max": "longest recurrence time",
     "threshold": "recurrence threshold",
     "lag_s": "lag of the strongest match, s",
 }

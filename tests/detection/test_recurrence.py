@@ -62,6 +62,21 @@ def test_entropies_are_given_on_request():
         assert np.isnan(outputs[name][0])
 
 
+@pytest.mark.parametrize("rule", [{"threshold_std": 0.7}, {"neighbours": 9}, {"norm": "manhattan"}])
+@pytest.mark.parametrize("extended", [False, True])
+def test_every_rule_gives_what_rqa_gives_but_nothing_for_a_flat_channel(rule, extended):
+    outputs = feature(**rule, extended=extended).update(NOISE[:200] * [0, 1, 1, 1, 1], ALL)
+    assert column(outputs, 3) == astuple(rqa(NOISE[:200, 3], dim=3, delay=3, **rule, extended=extended))
+    assert [name for name, values in outputs.items() if np.isfinite(values[0])] == ["rr", "threshold"]
+
+
+def test_keys_that_are_not_used_leave_the_digest_of_stored_baselines_alone():
+    later = {"threshold_std", "neighbours", "extended"}
+    config = load_config({"measures": {"a": {"kind": "rqa"}, "b": {"kind": "rqa", "neighbours": 5}}})
+    tables = config.model_dump(mode="json")["measures"]
+    assert (tables["a"].keys() & later, tables["b"].keys() & later) == (set(), {"neighbours"})
+
+
 def test_a_flat_stretch_is_not_determinism():
     x = NOISE[:200].copy()
     x[50:150, 0] = 0

@@ -52,6 +52,7 @@ def signals(draw, samples):
     return x * draw(st.sampled_from([1, 1, 1e-6, 1e50])) + draw(st.sampled_from([0, 60_000]))
 
 
+NORMS = ["euclidean", "maximum", "manhattan"]
 # Either side of the 64 diagonals in a word.
 states = st.sampled_from([200, 129, 128, 65, 64, 63, 20, 3, 2])
 _lengths = st.sampled_from([2, 4, 1, 3, 5, 9, 64, 70, 500])
@@ -69,8 +70,20 @@ def options(draw):
         "lmin": draw(_lengths),
         "vmin": draw(_lengths),
         "theiler": draw(st.sampled_from([1, 0, 2, 5, 64, 65, 1000])),
-        "norm": draw(st.sampled_from(["euclidean", "maximum"])),
+        "norm": draw(st.sampled_from(NORMS)),
     }
+
+
+@st.composite
+def any_rule(draw, count):
+    """``options``, with any of the four ways to say what recurs among ``count`` states."""
+    settings = draw(options())
+    rule = draw(st.sampled_from([None, "threshold_std", "neighbours"]))
+    if rule is None:
+        return settings
+    values = [0.5, 0.1, 3, 0] if rule == "threshold_std" else [count // 10 + 1, 1, 2, count // 2, count]
+    kept = {key: value for key, value in settings.items() if key not in ("recurrence_rate", "threshold")}
+    return kept | {rule: draw(st.sampled_from(values))}
 
 
 def samples_for(count, settings):

@@ -46,6 +46,13 @@ def test_a_long_series_gives_what_the_whole_matrix_gives_and_tells_its_progress(
     assert 0 < shares[0] < shares[-1] == 1
 
 
+def test_extending_a_long_series_changes_none_of_its_measures():
+    options, shares = {"dim": 2, "recurrence_rate": 0.002, "vmin": 3}, []
+    extended = rqa(LONG, **options, extended=True, progress=shares.append)
+    assert astuple(extended)[:8] == astuple(rqa(LONG, **options))
+    assert shares == sorted(shares)
+
+
 def test_ctrl_c_stops_a_million_states_which_take_little_memory():
     x, before = cases.signal("noise", 1_000_000), set(threading.enumerate())
 

@@ -56,10 +56,10 @@ def test_a_matrix_small_enough_to_count_by_eye():
         result.det = 1
 
 
-@pytest.mark.parametrize("norm", ["euclidean", "maximum"])
+@pytest.mark.parametrize("norm", cases.NORMS)
 def test_agrees_with_pyunicorn(norm):
     peer = pytest.importorskip("pyunicorn.timeseries", reason='needs pyunicorn: pip install ".[peers]"')
-    metric = {"euclidean": "euclidean", "maximum": "supremum"}[norm]
+    metric = "supremum" if norm == "maximum" else norm
     plot = peer.RecurrencePlot(NOISE, dim=6, tau=10, metric=metric, recurrence_rate=0.05, silence_level=2)
     expected = [
         plot.recurrence_rate(),
@@ -98,7 +98,7 @@ def test_a_guessed_band_that_misses_still_gives_the_exact_result():
     )
 
 
-@pytest.mark.parametrize("norm", ["euclidean", "maximum"])
+@pytest.mark.parametrize("norm", cases.NORMS)
 @pytest.mark.parametrize("gain", [2.0**-900, 2.0**-520, 2.0**-70, 2.0**70, 2.0**510, 2.0**900])
 def test_gain_changes_only_the_threshold(gain, norm):
     *measures, threshold = astuple(rqa(NOISE[:300], **PAPER, norm=norm))
@@ -140,6 +140,11 @@ def test_any_array_like_will_do_and_is_left_alone():
         (NOISE, {"dim": 0}, "dim must be at least 1"),
         (NOISE, {"delay": 1.5}, "delay must be a whole number"),
         (NOISE, {"recurrence_rate": 0.05, "threshold": 1}, "not both"),
+        (NOISE, {"threshold_std": 1, "neighbours": 5}, "threshold_std or neighbours, not both"),
+        (NOISE, {"threshold_std": -1}, "threshold_std is a distance"),
+        (NOISE, {"neighbours": 0.05}, "neighbours must be a whole number"),
+        (NOISE, {"neighbours": 1501}, "1,500 states, too few for 1,501 neighbours"),
+        (np.zeros((300, 101)), {"dim": 100, "norm": "manhattan"}, "at most 10,000 coordinates"),
         (NOISE, {"recurrence_rate": 5}, "5% is 0.05"),
         (NOISE, {"recurrence_rate": 0}, "above 0"),
         (NOISE, {"threshold": -1}, "at least 0"),
@@ -191,9 +196,10 @@ def test_ties_take_no_more_memory(shape):
 def test_works_where_no_cache_can_be_written():
     """Left with the locator for notebooks alone, numba finds no folder, as on a read-only system."""
     script = (
-        "import numpy as np; from streamrec.measures.rqa.tiles import _rescale as kernel;"
+        "import numpy as np; from streamrec.measures.rqa.tiles import scale_for as kernel;"
         "from streamrec.measures.rqa.plan import Plan, allocate;"
-        "plan = Plan(2, 1, 2, 1, 1, True, 0, 0.0, 2, 2, 1); memory = allocate(plan, 0, 0, np.eye(2, 1));"
+        "plan = Plan(2, 1, 2, 1, 1, True, 0, 0.0, 2, 2, 1, False);"
+        "memory = allocate(plan, 0, 0, np.eye(2, 1));"
         "print(kernel(tuple(plan), memory, 0.5)[0], kernel.stats.cache_path)"
     )
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator", "NUMBA_OPT": "0"}

@@ -10,7 +10,9 @@ import pytest
 
 from streamrec import (
     InputError,
+    cross_rqa,
     delay_by_mutual_information,
+    joint_rqa,
     multiscale_permutation_entropy,
     order_coupling,
     permutation_entropy,
@@ -196,3 +198,15 @@ def test_a_measure_of_one_series_points_a_raw_to_the_table():
     with pytest.raises(InputError, match=r"not an mne Raw.*windowed_measures"):
         permutation_entropy(raw_of())
     assert 0 < permutation_entropy(raw_of().get_data("T7")[0]) < 1
+
+
+@pytest.mark.parametrize("function", [cross_rqa, joint_rqa])
+def test_recurrence_of_two_series_is_that_of_each_window_and_ordered_pair(function):
+    x, measure = np.random.default_rng(0).normal(size=(140, 3)), partial(function, dim=2, delay=(1, 4))
+    x[5, 2] = np.nan
+    table = windowed_measures(x, {"m": measure}, fs=100, window_s=1, hop_s=0.1)
+    expected = np.full((5, 3, 3), np.nan)
+    for k, a, b in np.ndindex(expected.shape):
+        if a != b and (k or 2 not in (a, b)):
+            expected[k, a, b] = measure(*x[10 * k : 10 * k + 100, [a, b]].T).w_mean
+    np.testing.assert_array_equal(table["m.w_mean"], expected)

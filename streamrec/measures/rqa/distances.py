@@ -36,7 +36,8 @@ def bounds_of(plan: Plan, series: Pointer) -> tuple[float, float]:
 @part
 def farthest(plan: Plan, spread: float) -> float:
     """A distance beyond that of any two states."""
-    return 2.02 * spread * sqrt(plan.dim * plan.variables if plan.euclidean else 1) + 1e-323
+    terms = plan.dim * plan.variables
+    return 2.02 * spread * (sqrt(terms) if plan.euclidean else terms if plan.manhattan else 1) + 1e-323
 
 
 @inlined
@@ -57,7 +58,8 @@ def exact_distances(plan: Plan, work: Workspace, count: int) -> None:
         total, t = 0.0, span
         if not plan.euclidean:
             while t >= 0:
-                total = max(total, abs(newer[t] - older[t]))
+                step = abs(newer[t] - older[t])
+                total = total + step if plan.manhattan else max(total, step)
                 t += plan.samples if t < last else -last - plan.delay
             distances[p] = total
             continue

@@ -35,6 +35,7 @@ from streamrec.measures.rqa.vectors import (
 
 FAR_KEY = 16383  # A difference that saturates gives at least this key, as does a pair that does not exist.
 ROWS = 256  # Of keys at a time. More would leave the fastest cache, and fewer would share less.
+MOST_MANHATTAN_TERMS = 10_000  # With more, their rounding alone could fill a key.
 _MOST_GAIN = 1.01 * 2.0**541  # With it, float64's smallest difference gives a key above 0.
 
 
@@ -58,8 +59,9 @@ class Scale(NamedTuple):
 def rescale(plan: Plan, work: Workspace, middle: float, spread: float, reach: float) -> Scale:
     """The scale for distances up to ``reach``. Fills ``work.rounded``."""
     series, rounded = work.series, work.rounded
-    terms = plan.dim * plan.variables if plan.euclidean else 1
-    gain = min(sqrt(32400 - 3 * sqrt(terms)) / sqrt(min(reach, FARTHEST)), _MOST_GAIN)
+    terms = plan.dim * plan.variables if plan.euclidean | plan.manhattan else 1
+    rounding = terms if plan.manhattan else sqrt(terms)  # The distance of a step of 1 in every coordinate.
+    gain = min(sqrt(32400 - 3 * rounding) / sqrt(min(reach, FARTHEST)), _MOST_GAIN)
     largest = spread * gain * gain
     bits = 16 if largest < 32766 else 32 if largest < 2**29 else 64
     if bits == 16:
@@ -71,7 +73,7 @@ def rescale(plan: Plan, work: Workspace, middle: float, spread: float, reach: fl
             rounded[t] = int32((series[t] - middle) * gain * gain + (2**29 + 0.5))
     # A distance near float64's smallest is itself rounded, to a multiple of that.
     coarse = int(gain * 2.0**-541 * (gain * 2.0**-533) * 0.51) if gain > 2.0**500 else 0
-    return Scale(gain, bits, int(1.01 * sqrt(terms)) + 2 + coarse, terms)
+    return Scale(gain, bits, int(1.01 * rounding) + 2 + coarse, terms)
 
 
 @part
@@ -101,7 +103,7 @@ def distance_of(plan: Plan, scale: Scale, key: int) -> float:
 
 @inlined
 def _combine(plan: Plan, a: Lanes, b: Lanes) -> Lanes:
-    return add_saturating(a, b) if plan.euclidean else max(a, b)
+    return add_saturating(a, b) if plan.euclidean | plan.manhattan else max(a, b)
 
 
 @specialised

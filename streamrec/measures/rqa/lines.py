@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
-from numpy.typing import NDArray
 
 from streamrec.measures.instructions import popcount
 from streamrec.measures.rqa.distances import PLACE
@@ -55,12 +54,6 @@ class Strips(NamedTuple):
 def strip_words(states: int, kept: int) -> int:
     """How many words ``kept`` strips take."""
     return kept * (states + _MARGIN + 7 & -8) + _MARGIN
-
-
-def as_array(words: NDArray[np.uint64], states: int) -> NDArray[np.uint64]:
-    """A whole matrix that starts at ``words``, as strips by words."""
-    kept = states + 63 >> 6
-    return words[_MARGIN : strip_words(states, kept)].reshape(kept, -1)
 
 
 @inlined

@@ -17,6 +17,7 @@ class Plan(NamedTuple):
 
     Attributes:
         samples: Of each variable.
+        euclidean: Whether that is the norm. If ``manhattan`` is not either, it is the maximum norm.
         rank: The threshold is the ``rank``-th smallest distance between two states. At 0 it is ``threshold``.
     """
 
@@ -31,6 +32,7 @@ class Plan(NamedTuple):
     lmin: int
     vmin: int
     theiler: int
+    manhattan: bool
 
 
 class Workspace(NamedTuple):

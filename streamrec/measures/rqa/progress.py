@@ -39,3 +39,27 @@ def reporting(progress: bool | Listener, title: str, after_s: float = 1.0) -> It
         finally:
             if bar.live.is_started:
                 bar.stop()
+
+
+class Stages:
+    """Tells ``report`` the share done of a job whose number of passes is not known beforehand."""
+
+    def __init__(self, report: Listener = lambda share: None) -> None:
+        self._report, self._done = report, 0.0
+
+    def next(self, weight: float) -> Listener:
+        """The function that the next pass gives its own share done. It has ``weight`` of the work left."""
+        left = 1 - self._done
+
+        def report(share: float) -> None:
+            self._done = max(self._done, 1 - left * (1 - weight * share))
+            self._report(self._done)
+
+        return report
+
+    def through(self, steps: range, weight: float) -> Iterator[int]:
+        """The steps of the next pass."""
+        report = self.next(weight)
+        for count, step in enumerate(steps, start=1):
+            yield step
+            report(count / len(steps))

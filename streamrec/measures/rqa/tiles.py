@@ -64,7 +64,7 @@ def _sample(fields: tuple[Any, ...], shared: Words, seed: int, out: NDArray[np.f
 
 
 @linked_kernel
-def _rescale(fields: tuple[Any, ...], shared: Words, reach: float) -> tuple[float, Any]:
+def scale_for(fields: tuple[Any, ...], shared: Words, reach: float) -> tuple[float, Any]:
     """``reach``, or a distance beyond all if that is less, and the scale for it."""
     plan, work = Plan(*fields), workspace(shared)
     middle, spread = bounds_of(plan, work.series)
@@ -222,7 +222,7 @@ class _Passes:
     def run(self, todo: NDArray[np.bool_], low: float, high: float, with_lines: bool, weight: float) -> None:
         """Go over the strips in ``todo``. ``weight`` is this pass's share of the work that is left."""
         fields, stop = tuple(self._plan), np.zeros(1, np.int64)
-        high, scale = _rescale(fields, self._shared, high)
+        high, scale = scale_for(fields, self._shared, high)
         low = min(low, high)
         self._band = low, high, ((_bits(high) - _bits(low)) // len(self.histogram)).bit_length()
         run = partial(

@@ -1,8 +1,7 @@
 """Recurrence quantification analysis of one window: its measures, its matrix and its lines."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from math import isnan
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,58 +10,16 @@ from streamrec.measures.checks import as_series, warn_if_transposed
 from streamrec.measures.rqa import tiles
 from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import MAX_STATES, Engine, Options, check_options
-from streamrec.measures.rqa.progress import reporting
+from streamrec.measures.rqa.histograms import count_lines, entropies, measures_of
+from streamrec.measures.rqa.progress import Listener, Stages, reporting
+from streamrec.measures.rqa.results import LineHistograms, RQAResult, result_of
+from streamrec.measures.rqa.rows import MatrixRows, as_booleans, blocks_of
+from streamrec.reading import Floats
 from streamrec.runtime.cores import usable_cores
 
 MAX_MATRIX_STATES = 20_000  # 400 MB as booleans.
-_TILED_STATES = 20_000  # Tiles take two passes, but use every core and little memory, and Ctrl-C stops them.
-
-
-@dataclass(frozen=True, slots=True)
-class RQAResult:
-    """The measures of one recurrence matrix. Lengths are in samples; a measure of no lines is 0.
-
-    Attributes:
-        rr: Recurrence rate: the share of all entries that are recurrent.
-        det: Determinism: of the points outside the Theiler window, the share in diagonal lines of at
-            least ``lmin``.
-        l_mean: The mean length of those lines.
-        l_max: The length of the longest diagonal line outside the Theiler window.
-        lam: Laminarity: of all points, the share in vertical lines of at least ``vmin``.
-        tt: Trapping time: the mean length of those lines.
-        w_mean: Mean recurrence time: the mean length of white vertical lines.
-        threshold: Epsilon, in the unit of the samples.
-    """
-
-    rr: float
-    det: float
-    l_mean: float
-    l_max: float
-    lam: float
-    tt: float
-    w_mean: float
-    threshold: float
-
-
-@dataclass(frozen=True, eq=False)
-class LineHistograms:
-    """How many lines of each length a recurrence matrix holds: ``diagonal[5]`` have length 5.
-
-    Attributes:
-        diagonal: On both sides of the main diagonal, outside the Theiler window.
-        vertical: In the whole matrix.
-        white: Vertical runs of entries that are not recurrent.
-        l_entropy: Shannon entropy, in nats, of the lengths of diagonal lines of at least ``lmin``.
-        v_entropy: The same for vertical lines of at least ``vmin``.
-        w_entropy: The same for all white lines.
-    """
-
-    diagonal: NDArray[np.int64]
-    vertical: NDArray[np.int64]
-    white: NDArray[np.int64]
-    l_entropy: float
-    v_entropy: float
-    w_entropy: float
+TILED_STATES = 20_000  # Tiles take two passes, but use every core and little memory, and Ctrl-C stops them.
+_TRIANGLE_STATES = 1000  # Above it, the threshold of a rate is found sooner in one triangle than in rows.
 
 
 def rqa(
@@ -72,10 +29,13 @@ def rqa(
     delay: int = 1,
     recurrence_rate: float | None = None,
     threshold: float | None = None,
+    threshold_std: float | None = None,
+    neighbours: int | None = None,
     lmin: int = 2,
     vmin: int = 2,
     theiler: int = 1,
     norm: str = "euclidean",
+    extended: bool = False,
     progress: bool | Callable[[float], object] = True,
 ) -> RQAResult:
     """Quantify the recurrences of ``x``: how often, and in lines how long, its states come back.
@@ -85,12 +45,16 @@ def rqa(
         dim: The embedding dimension. 1 takes the samples as the states.
         delay: The embedding delay, in samples.
         recurrence_rate: Use the smallest threshold at which this share of the matrix is recurrent.
-            0.05 where neither it nor ``threshold`` is given.
+            0.05 where none of the next three is given in its place.
         threshold: States at most this far apart are recurrent.
+        threshold_std: The threshold in standard deviations of ``x``.
+        neighbours: Each state recurs with so many of the nearest, itself included, and with any that tie
+            with the last of those. The matrix is then not symmetric.
         lmin: The shortest diagonal line that counts.
         vmin: The shortest vertical line that counts.
         theiler: Diagonal lines are counted where ``abs(i - j) >= theiler``.
-        norm: ``"euclidean"`` or ``"maximum"``.
+        norm: ``"euclidean"``, ``"maximum"`` or ``"manhattan"``.
+        extended: Whether to give the further measures of ``ExtendedRQAResult``. That takes longer.
         progress: Whether a long run shows a bar, where stderr is a terminal. Or a function that the calling
             thread gives the share done, ending with 1. An exception from it stops the run.
 
@@ -108,15 +72,12 @@ def rqa(
     """
     options = check_options(
         dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold,
-        lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
+        threshold_std=threshold_std, neighbours=neighbours, lmin=lmin, vmin=vmin, theiler=theiler,
+        norm=norm, extended=extended,
     )  # fmt: skip
-    columns = _columns(x, options, tiles.MAX_STATES)
-    states = options.states(len(columns), limit=tiles.MAX_STATES)
+    columns = checked_columns(x, options, tiles.MAX_STATES)
     with reporting(progress, "RQA") as report:
-        if states > _TILED_STATES:
-            values = tiles.measures(options.plan(*columns.shape), columns, report, usable_cores())
-        else:
-            values = _engine_on(columns, options).measures()[:, 0]
+        values = measure_window(options, columns, report)
         report(1.0)
     return result_of(values)
 
@@ -128,6 +89,8 @@ def recurrence_matrix(
     delay: int = 1,
     recurrence_rate: float | None = None,
     threshold: float | None = None,
+    threshold_std: float | None = None,
+    neighbours: int | None = None,
     norm: str = "euclidean",
 ) -> NDArray[np.bool_]:
     """Mark which states of ``x`` recur, for at most 20,000 states. The arguments are those of ``rqa``.
@@ -144,9 +107,11 @@ def recurrence_matrix(
            [1, 0, 1]])
     """
     options = check_options(
-        dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold, norm=norm
-    )
-    return _engine_on(_columns(x, options, MAX_MATRIX_STATES), options).matrix()
+        dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold,
+        threshold_std=threshold_std, neighbours=neighbours, norm=norm,
+    )  # fmt: skip
+    columns = checked_columns(x, options, MAX_MATRIX_STATES)
+    return as_booleans([MatrixRows(options.for_samples(columns), columns, columns)])
 
 
 def line_histograms(
@@ -156,6 +121,8 @@ def line_histograms(
     delay: int = 1,
     recurrence_rate: float | None = None,
     threshold: float | None = None,
+    threshold_std: float | None = None,
+    neighbours: int | None = None,
     lmin: int = 2,
     vmin: int = 2,
     theiler: int = 1,
@@ -176,40 +143,55 @@ def line_histograms(
     """
     options = check_options(
         dim=dim, delay=delay, recurrence_rate=recurrence_rate, threshold=threshold,
-        lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
+        threshold_std=threshold_std, neighbours=neighbours, lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
     )  # fmt: skip
-    diagonal, vertical, white = counts = _engine_on(_columns(x, options, MAX_STATES), options).histograms()
-    return LineHistograms(diagonal, vertical, white, *entropies(counts, options))
+    columns = checked_columns(x, options, MAX_STATES)
+    matrix = own_rows(options, columns)
+    lines = count_lines(blocks_of([matrix]), matrix.shape, options.theiler)
+    diagonal, vertical, white = lines.histograms
+    return LineHistograms(diagonal, vertical, white, *entropies(lines, options))
 
 
-def entropies(histograms: NDArray[np.int64], options: Options) -> list[float]:
-    """The three entropies of ``LineHistograms``, from ``Engine.histograms``."""
-    found = []
-    for counts, shortest in zip(histograms, (options.lmin, options.vmin, 1), strict=True):
-        counted = counts[shortest:]
-        shares = counted[counted > 0] / counted.sum()
-        found.append(abs(float(np.sum(shares * np.log(shares)))))
-    return found
+def measure_window(options: Options, columns: Floats, report: Listener = lambda share: None) -> Floats:
+    """The values of ``rqa``, for finite samples by variables."""
+    options = options.for_samples(columns)
+    if not options.suits_engine:
+        stages = Stages(report)
+        return measure_rows([own_rows(options, columns, stages)], options, stages)
+    if len(columns) - options.span > TILED_STATES:
+        return tiles.measures(options.plan(*columns.shape), columns, report, usable_cores())
+    return engine_on(columns, options).measures()[:, 0]
 
 
-def result_of(values: NDArray[np.float64]) -> RQAResult:
-    """``MEASURES`` as a result."""
-    rr, det, l_mean, l_max, lam, tt, w_mean, threshold = values.tolist()
-    return RQAResult(rr, det, l_mean, l_max if isnan(l_max) else int(l_max), lam, tt, w_mean, threshold)
+def own_rows(options: Options, columns: Floats, stages: Stages | None = None) -> MatrixRows:
+    """The matrix of a series with itself."""
+    if options.recurrence_rate and len(columns) - options.span > _TRIANGLE_STATES:
+        report = (stages or Stages()).next(0.2)
+        values = measure_window(replace(options, extended=False, lmin=1, vmin=1), columns, report)
+        options = options.at_threshold(values[-1])
+    return MatrixRows(options.for_samples(columns), columns, columns, stages)
 
 
-def _columns(x: ArrayLike, options: Options, limit: int) -> NDArray[np.float64]:
-    series = as_series(x, multivariate=True, largest=LARGEST)
+def measure_rows(matrices: Sequence[MatrixRows], options: Options, stages: Stages | None = None) -> Floats:
+    """The values of one matrix, or of the points that several share, with the threshold of the first."""
+    lines = count_lines(blocks_of(matrices, stages), matrices[0].shape, options.theiler)
+    return measures_of(lines, options, matrices[0].threshold())
+
+
+def checked_columns(x: ArrayLike, options: Options, limit: int, name: str = "x") -> Floats:
+    """``x`` as samples by variables, or an error that says why it cannot be analysed."""
+    series = as_series(x, name, multivariate=True, largest=LARGEST)
     columns = series if series.ndim == 2 else series[:, None]
     samples, variables = columns.shape
     options.states(
-        samples, "x" if variables == 1 else f"x ({samples} by {variables}, time down)", limit=limit
+        samples, name if variables == 1 else f"{name} ({samples} by {variables}, time down)", limit=limit
     )
-    warn_if_transposed(series, stacklevel=4)
+    warn_if_transposed(series, name, stacklevel=4)
     return columns
 
 
-def _engine_on(columns: NDArray[np.float64], options: Options) -> Engine:
+def engine_on(columns: Floats, options: Options) -> Engine:
+    """An engine that holds the matrix of ``columns``."""
     engine = Engine(options, len(columns), variables=columns.shape[1])
     engine.advance(columns)
     return engine

@@ -111,8 +111,8 @@ def windowed_measures(
 
     Each value is what the function gives for that window alone. A window that holds NaN or infinity, or
     that a Raw's ``BAD`` annotation touches, is NaN. So is one that the function refuses with an
-    ``InputError``, of which a warning tells. ``rqa``, ``permutation_entropy`` and ``order_coupling`` run on
-    sliding engines, unless they are wrapped in a function of your own.
+    ``InputError``, of which a warning tells. ``rqa``, ``joint_rqa``, ``permutation_entropy`` and
+    ``order_coupling`` run on sliding engines, unless they are wrapped in a function of your own.
 
     Args:
         data: An array of samples by channels, one series, or an mne Raw, which is taken in its own units.

@@ -14,7 +14,8 @@ from streamrec.measures.ordinal.coupling import lagged_count, order_coupling
 from streamrec.measures.ordinal.patterns import SlidingEntropy, permutation_entropy
 from streamrec.measures.ordinal.sliding_coupling import SlidingCoupling
 from streamrec.measures.result_fields import as_numbers, named_parts
-from streamrec.measures.rqa.sliding_rqa import SlidingRQA
+from streamrec.measures.rqa.sliding_rqa import SlidingJointRQA, SlidingRQA
+from streamrec.measures.rqa.two_series import joint_rqa
 from streamrec.measures.rqa.window import rqa
 from streamrec.reading import Floats, Mask
 
@@ -88,13 +89,12 @@ class WindowedFunction:
         places = self._places(windows.usable)
         function, options = _unwrapped(self._function)
         options.pop("progress", None)
-        slides = function is permutation_entropy or function is order_coupling
-        if not (slides or (function is rqa and options.keys() <= signature(SlidingRQA).parameters.keys())):
+        if not any(function is one for one in (rqa, joint_rqa, permutation_entropy, order_coupling)):
             for place in places:
                 self._call(windows, place)
         # A single call goes before an engine: it checks the arguments, and words the error.
         elif any(self._call(windows, place) for place in places):
-            if function is rqa:
+            if function is rqa or function is joint_rqa:
                 self._slide_rqa(windows, options)
             else:
                 self._slide_patterns(windows, options)
@@ -115,11 +115,13 @@ class WindowedFunction:
         self._columns[self.name][windows.first :][: len(values)] = values
 
     def _slide_rqa(self, windows: WindowBatch, options: dict[str, Any]) -> None:
-        for channel in np.flatnonzero(windows.usable.any(axis=0)).tolist():
-            sliding = SlidingRQA(window=windows.size, hop=windows.hop, **options)
-            for window, result in enumerate(sliding.update(windows.samples[:, channel])):
-                if windows.usable[window, channel]:
-                    self._store((windows.first + window, channel), result)
+        kind: Any = SlidingRQA if self._inputs == 1 else SlidingJointRQA
+        for channels in permutations(np.flatnonzero(windows.usable.any(axis=0)).tolist(), self._inputs):
+            sliding = kind(window=windows.size, hop=windows.hop, **options)
+            usable: Any = windows.usable[:, channels].all(axis=1)
+            for window, result in enumerate(sliding.update(*windows.samples.T[list(channels)])):
+                if usable[window]:
+                    self._store((windows.first + window, *channels), result)
 
     def _call(self, windows: WindowBatch, place: tuple[int, ...]) -> bool:
         """Whether the function took that window of that channel or pair."""
