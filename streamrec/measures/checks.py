@@ -75,7 +75,8 @@ def warn_if_transposed(series: NDArray[np.float64], name: str = "x", *, stacklev
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+    # The test for Real is slow enough to show in the time of a short window.
+    return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def whole_number(value: Any, name: str, *, minimum: int, maximum: int = 2**31 - 1) -> int:

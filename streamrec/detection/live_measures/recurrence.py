@@ -20,6 +20,7 @@ from streamrec.measures.rqa.engine import (
     ENTROPIES,
     EXTENDED,
     MEASURES,
+    RULES,
     Engine,
     Options,
     check_options,
@@ -30,7 +31,6 @@ from streamrec.measures.windows import Windows
 from streamrec.reading import Floats, Mask
 from streamrec.runtime.cores import usable_cores
 
-_RULES = ("recurrence_rate", "threshold", "threshold_std", "neighbours")
 _THREADED_STATES = 1000  # Below this, handing work to a thread takes about as long as doing it.
 _MAX_BYTES = 2**31
 
@@ -79,7 +79,7 @@ class MatrixSettings(MeasureSettings):
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
-        if len(given := [key for key in _RULES if getattr(self, key) is not None]) > 1:
+        if len(given := [key for key in RULES if getattr(self, key) is not None]) > 1:
             raise ValueError(f"give {given[0]} or {given[1]}, not both: each decides the other")
         return self
 
@@ -91,7 +91,7 @@ class MatrixSettings(MeasureSettings):
 
     def options(self, fs: float, window: int, channels: int) -> Options:
         """The options for windows of ``window`` samples, or an error that says why they cannot work."""
-        keys = (*_RULES, "dim", "lmin", "vmin", "theiler", "norm", "extended")
+        keys = (*RULES, "dim", "lmin", "vmin", "theiler", "norm", "extended")
         options = check_options(delay=max(1, round(self.delay_s * fs)), **{k: getattr(self, k) for k in keys})
         name = f"The window of {self.window_s:g} s at {fs:g} Hz"
         states = options.states(window, name)

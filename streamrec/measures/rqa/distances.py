@@ -55,13 +55,13 @@ def exact_distances(plan: Plan, work: Workspace, count: int) -> None:
     span, last = (plan.dim - 1) * plan.delay, (plan.variables - 1) * plan.samples
     for p in range(count):
         newer, older = at(series, (pairs[p] & PLACE) >> 6), at(series, older_of(pairs[p]))
-        total, t = 0.0, span
+        total, most, t = 0.0, 0.0, span
         if not plan.euclidean:
             while t >= 0:
                 step = abs(newer[t] - older[t])
-                total = total + step if plan.manhattan else max(total, step)
+                total, most = total + step, max(most, step)
                 t += plan.samples if t < last else -last - plan.delay
-            distances[p] = total
+            distances[p] = total if plan.manhattan else most
             continue
         while t >= 0:
             step = newer[t] - older[t]

@@ -21,13 +21,14 @@ from streamrec.measures.rqa.sliding_matrix import advance, first_origin
 DEFAULT_RATE = 0.05
 MAX_STATES = 100_000  # Up to 2.4 GB.
 MEASURES = ("rr", "det", "l_mean", "l_max", "lam", "tt", "w_mean", "threshold")
+RULES = ("recurrence_rate", "threshold", "threshold_std", "neighbours")  # Each can say what recurs.
 ENTROPIES = ("l_entropy", "v_entropy", "w_entropy")
 EXTENDED = ("div", "v_max", "w_max", "ratio", "trend", *ENTROPIES)
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of ``rqa``. Of the four that can say what recurs, all but one are None."""
+    """The arguments of ``rqa``. Of the ``RULES``, all but one are None."""
 
     dim: int
     delay: int
@@ -122,13 +123,8 @@ def check_options(
     extended: bool = False,
 ) -> Options:
     """The arguments as ``Options``, or an error that names the first bad one."""
-    rules = {
-        "recurrence_rate": recurrence_rate,
-        "threshold": threshold,
-        "threshold_std": threshold_std,
-        "neighbours": neighbours,
-    }
-    chosen = [name for name, value in rules.items() if value is not None]
+    rules = recurrence_rate, threshold, threshold_std, neighbours
+    chosen = [name for name, value in zip(RULES, rules, strict=True) if value is not None]
     if len(chosen) > 1:
         raise InputError(f"Give {chosen[0]} or {chosen[1]}, not both: each decides the other.")
     if not chosen or recurrence_rate is not None:
@@ -136,7 +132,7 @@ def check_options(
         recurrence_rate = finite_number(given, "recurrence_rate")
         if not 0 < recurrence_rate <= 1:
             raise InputError(f"recurrence_rate must be above 0 and at most 1 (5% is 0.05), not {given}.")
-    if not isinstance(extended, bool | np.bool_):
+    if not isinstance(extended, (bool, np.bool_)):
         raise InputError(f"extended must be True or False, not {extended!r}.")
     return Options(
         dim=positive_int(dim, "dim"),
