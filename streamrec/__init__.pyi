@@ -35,9 +35,9 @@ from streamrec.measures.ordinal.patterns import permutation_entropy as permutati
 from streamrec.measures.ordinal.phase import ordinal_phase as ordinal_phase
 from streamrec.measures.ordinal.phase import phase_coupling as phase_coupling
 from streamrec.measures.ordinal.phase import windowed_phase_coupling as windowed_phase_coupling
-from streamrec.measures.rqa.results import ExtendedRQAResult as ExtendedRQAResult
-from streamrec.measures.rqa.results import LineHistograms as LineHistograms
-from streamrec.measures.rqa.results import RQAResult as RQAResult
+from streamrec.measures.rqa.result_types import ExtendedRQAResult as ExtendedRQAResult
+from streamrec.measures.rqa.result_types import LineHistograms as LineHistograms
+from streamrec.measures.rqa.result_types import RQAResult as RQAResult
 from streamrec.measures.rqa.sliding_rqa import SlidingCrossRQA as SlidingCrossRQA
 from streamrec.measures.rqa.sliding_rqa import SlidingJointRQA as SlidingJointRQA
 from streamrec.measures.rqa.sliding_rqa import SlidingRQA as SlidingRQA

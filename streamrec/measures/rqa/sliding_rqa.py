@@ -12,7 +12,7 @@ from streamrec.measures.ring import RingBuffer
 from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import Engine, Options, check_options
 from streamrec.measures.rqa.joint import JointCounter
-from streamrec.measures.rqa.results import RQAResult, result_of
+from streamrec.measures.rqa.result_types import RQAResult, result_of
 from streamrec.measures.rqa.two_series import (
     Both,
     OneOrPair,

@@ -13,7 +13,7 @@ from streamrec.measures.rqa import tiles
 from streamrec.measures.rqa.engine import Options, check_options
 from streamrec.measures.rqa.joint import JointCounter
 from streamrec.measures.rqa.progress import Stages, reporting
-from streamrec.measures.rqa.results import RQAResult, result_of
+from streamrec.measures.rqa.result_types import RQAResult, result_of
 from streamrec.measures.rqa.rows import MatrixRows, as_booleans
 from streamrec.measures.rqa.window import (
     MAX_MATRIX_STATES,

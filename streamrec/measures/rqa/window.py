@@ -12,7 +12,7 @@ from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import MAX_STATES, Engine, Options, check_options
 from streamrec.measures.rqa.histograms import count_lines, entropies, measures_of
 from streamrec.measures.rqa.progress import Listener, Stages, reporting
-from streamrec.measures.rqa.results import LineHistograms, RQAResult, result_of
+from streamrec.measures.rqa.result_types import LineHistograms, RQAResult, result_of
 from streamrec.measures.rqa.rows import MatrixRows, as_booleans, blocks_of
 from streamrec.reading import Floats
 from streamrec.runtime.cores import usable_cores
