@@ -13,7 +13,7 @@ from streamrec.detection.background_checks import State, conclude, learn_step, l
 from streamrec.detection.baseline import Rolling
 from streamrec.detection.conditions import Table, score_conditions
 from streamrec.detection.persistence import Rules, follow_rules, reset
-from streamrec.measures.jit import kernel
+from streamrec.measures.jit import borrowing_kernel
 from streamrec.reading import Floats, Indices, Mask
 
 # An episode outlives the loss of its signal by this long, since a convulsion can shake electrodes loose.
@@ -27,7 +27,7 @@ BEGIN, DROP_UNSEEN, TRY_STORED, FOLLOW_CHANGE, DROP_LOUD_START, DECIDE = range(6
 NOTE = np.dtype([("judged", "?"), ("doubt", "u1"), ("past_max", "?")])
 
 
-@kernel
+@borrowing_kernel
 def go_on(
     k: int,
     stage: int,
@@ -69,7 +69,7 @@ def go_on(
             if dropped:
                 return k, DROP_UNSEEN
         if stage <= DROP_UNSEEN and has_spectrum[k]:
-            has_evidence: Any = np.bool_(False)  # A bare False would compile the callee twice.
+            has_evidence = False
             for rule in rules.records:
                 has_evidence |= rule.ictal and (rule.on or rule.gathering)
             judging = note_second(background, spectra, values, k, has_evidence)
@@ -82,7 +82,7 @@ def go_on(
         if stage < DECIDE:
             follow_rules(rules, t, score_conditions(table, baseline, t, values, k, levels[k]), faults[k])
         judged, holds = not len(rules.records), False
-        seizure_holds: Any = np.bool_(False)
+        seizure_holds = False
         for rule in rules.records:
             judged |= rule.main and rule.judged_at == t
             holds |= rule.on

@@ -1,46 +1,22 @@
 """Eight float64 values as one, for the loops that numba does not vectorise by itself.
 
-Vectors exist only inside kernels, and take ``+``, ``-`` and ``*``. LLVM maps them to the widest registers
-that the CPU has, with the same results on each. Arrays are flat and contiguous, and no index is checked.
-Kernels in other files cache their copy of these, so give a changed one a new name.
+These are ``vectors`` with the same results on every CPU. Arrays are flat and contiguous, and no index is
+checked. Kernels in other files cache their copy of these, so give a changed one a new name.
 """
 
-import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamrec.measures.instructions import instruction
+from streamrec.measures.vectors import Vector
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _ORDER = ir.VectorType(ir.IntType(32), LANES)
-
-
-class _VectorType(types.Type):
-    pass
-
-
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-register_model(_VectorType)(_VectorModel)
-_vector = _VectorType("vector8")
-
-
-def _define(operation: Any, name: str) -> None:
-    type_callable(operation)(lambda context: lambda a, b: _vector if a == b == _vector else None)
-    lower_builtin(operation, _vector, _vector)(lambda _, builder, __, args: getattr(builder, name)(*args))
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+_vector = Vector(types.float64, LANES)
 
 
 def _address(context: Any, builder: Any, array: Any, value: Any, index: Any) -> Any:

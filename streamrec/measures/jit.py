@@ -4,17 +4,19 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numba.core.dispatcher import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# numba compiles a callee once more for each constant that it is given, unless that goes through this.
+# A variable that begins as a constant is otherwise typed twice, and a ``kernel`` compiled for each constant.
 any_int = cast(Callable[[Any], int], np.int64)
 
+_OPTIONS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
 # By source file, the other files whose kernels it can reach.
 _reached: dict[str, set[str]] = {}
 
@@ -25,41 +27,54 @@ def kernel(function: F) -> F:
     A kernel of another file must be imported by name: ``from baseline import learn``. Return no
     array inside a tuple: numba would turn a Ctrl-C that came during the call into a ``SystemError``.
     """
-    return _compiled(function, False, entry=True)
-
-
-def inner_kernel(function: F) -> F:
-    """A kernel that Python must never call. It compiles sooner, and is cached within its callers."""
-    return _compiled(function, False, entry=False)
+    return _entry(function)
 
 
 def summing_kernel(function: F) -> F:
     """A kernel whose sums may be taken in any order, so that they vectorise."""
-    return _compiled(function, {"reassoc"}, entry=True)
+    return _entry(function, fastmath={"reassoc"})
 
 
-def _compiled(function: F, fastmath: bool | set[str], *, entry: bool) -> F:
+def borrowing_kernel(function: F) -> F:
+    """A kernel that counts no references, which is much of the cost of one with many arrays.
+
+    It cannot make an array. One that a callee makes and returns to it would never be freed.
+    """
+    return _entry(function, _nrt=False)
+
+
+def inner_kernel(function: F, **options: Any) -> F:
+    """A function that only kernels can call. It compiles sooner, and is cached within them."""
+    _note_callees(function)
+    options = {**_OPTIONS, "_nrt": True, "no_cpython_wrapper": True, "no_rewrites": True, **options}
+    compiled: Any = njit(function, **options)
+    # numba would compile it anew for each constant that it is called with.
+    typed = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: typed(tuple(map(types.unliteral, args)), keywords)
+    return cast(F, _Inner(_numba_type_=types.Dispatcher(compiled), compiled=compiled, py_func=function))
+
+
+class _Inner(SimpleNamespace):
+    """What numba takes for a kernel. To call the kernel itself from Python would crash."""
+
+
+def _entry(function: F, **options: Any) -> F:
     # numba's cache does not notice a change in another file, so those files go into the name of its entry.
-    own = function.__code__.co_filename
-    called = {
-        k.py_func.__code__.co_filename for k in function.__globals__.values() if isinstance(k, Dispatcher)
-    }
-    others = _reached[own] = called.union(*(_reached.get(file, ()) for file in called)) - {own}
-    if others:
+    if others := _note_callees(function):
         function.__qualname__ += f"_{sum(map(_checksum, others)):x}"
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": fastmath,
-        "no_cfunc_wrapper": True,
-    }
-    if not entry:
-        options["no_cpython_wrapper"] = True
-        return cast(F, njit(function, **options))
+    options = {**_OPTIONS, "_nrt": True, "nogil": True, **options}
     try:
         return cast(F, njit(function, cache=True, **options))
     except RuntimeError:
         return cast(F, njit(function, **options))
+
+
+def _note_callees(function: Callable[..., Any]) -> set[str]:
+    own = function.__code__.co_filename
+    kernels = [each for each in function.__globals__.values() if isinstance(each, Dispatcher | _Inner)]
+    called = {each.py_func.__code__.co_filename for each in kernels}
+    _reached[own] = called.union(*(_reached.get(file, ()) for file in called)) - {own}
+    return _reached[own]
 
 
 @cache

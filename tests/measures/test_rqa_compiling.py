@@ -12,9 +12,10 @@ import streamrec
 VECTORS = """
 import sys
 import numpy as np
-from streamrec.measures.rqa import linking, vectors
+from streamrec.measures import vectors
+from streamrec.measures.rqa import linking
 from streamrec.measures.rqa.pointers import address
-from streamrec.measures.rqa.vectors import add_bits, bit_count, load, no_bits, store, to_int16
+from streamrec.measures.vectors import add_bits, bit_count, load, no_bits, store, to_int16
 
 def run(whole, short, words):
     store(address(short), 0, to_int16(load(address(whole), 0, 64)))

@@ -13,14 +13,15 @@ import numpy as np
 from numpy import uint64
 
 from streamrec.measures.instructions import popcount
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import PLACE, exact_distances
 from streamrec.measures.rqa.keys import FAR_KEY, Scale, key_of, keys_around, mark_keys
 from streamrec.measures.rqa.lines import Strips
-from streamrec.measures.rqa.linking import inlined, part
+from streamrec.measures.rqa.linking import inlined
 from streamrec.measures.rqa.plan import Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, at, retype
 from streamrec.measures.rqa.selection import estimate_key, sample_distances, select
-from streamrec.measures.rqa.vectors import load, plain_loops, store, unsigned
+from streamrec.measures.vectors import load, plain_loops, store, unsigned
 
 # Of a channel's pairs, ``inside`` are no farther apart than ``low``, ``tied`` of those exactly so, and
 # ``size`` are in the band. That has ``used`` entries, some of pairs that have left. An entry's bit in the
@@ -40,7 +41,7 @@ class Band(NamedTuple):
     capacity: int
 
 
-@part
+@inner_kernel
 def append_pairs(
     plan: Plan, work: Workspace, band: Band, status: Any, strip: Pointer, lag: int, first: int,
     count: int, least: int, most: int,
@@ -66,7 +67,7 @@ def append_pairs(
     return left
 
 
-@part
+@inner_kernel
 def drop_pairs(band: Band, status: Any) -> None:
     """Forget the pairs that have left the window, once all its lost bits have been taken off ``inside``."""
     plain_loops()
@@ -120,7 +121,7 @@ def _select_in_band(
         width *= 3
 
 
-@part
+@inner_kernel
 def _move_cut(
     work: Workspace, strips: Strips, band: Band, status: Any, cut: int, inner: int, outer: int
 ) -> None:

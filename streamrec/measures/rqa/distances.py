@@ -6,10 +6,11 @@ States are numbered by age, 0 the newest. The pair of states ``i`` and ``i + 64c
 
 from math import inf, sqrt
 
-from streamrec.measures.rqa.linking import inlined, part
+from streamrec.measures.jit import inner_kernel
+from streamrec.measures.rqa.linking import inlined
 from streamrec.measures.rqa.plan import Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, at, bits_of, from_bits
-from streamrec.measures.rqa.vectors import (
+from streamrec.measures.vectors import (
     plain_loops,
 )
 
@@ -20,7 +21,7 @@ PLACE = 2**32 - 1  # The bits of a pair that hold its place in its strip.
 _SIGNLESS = 2**63 - 1
 
 
-@part
+@inner_kernel
 def bounds_of(plan: Plan, series: Pointer) -> tuple[float, float]:
     """The middle of the samples' range, and half its width: infinite if any is NaN or beyond ``LARGEST``."""
     least, most = _SIGNLESS, -_SIGNLESS
@@ -33,7 +34,7 @@ def bounds_of(plan: Plan, series: Pointer) -> tuple[float, float]:
     return middle, max(high - middle, middle - low) if low >= -LARGEST and high <= LARGEST else inf
 
 
-@part
+@inner_kernel
 def farthest(plan: Plan, spread: float) -> float:
     """A distance beyond that of any two states."""
     terms = plan.dim * plan.variables
@@ -46,7 +47,7 @@ def older_of(pair: int) -> int:
     return ((pair & PLACE) >> 6) + (pair >> 32 << 6) + (pair & 63)
 
 
-@part
+@inner_kernel
 def exact_distances(plan: Plan, work: Workspace, count: int) -> None:
     """The float64 distances of the first ``count`` pairs: the one definition of distance."""
     plain_loops()

@@ -12,11 +12,12 @@ from numpy import int64, uint64
 from numpy.typing import NDArray
 
 from streamrec.measures.instructions import lowest_bit, popcount
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.engine import Options
-from streamrec.measures.rqa.linking import linked_kernel, part
+from streamrec.measures.rqa.linking import linked_kernel
 from streamrec.measures.rqa.pointers import Pointer, address, at
 from streamrec.measures.rqa.rows import Block
-from streamrec.measures.rqa.vectors import plain_loops
+from streamrec.measures.vectors import plain_loops
 from streamrec.reading import Floats
 
 Counts = NDArray[np.int64]
@@ -36,7 +37,7 @@ class Lines(NamedTuple):
     points: Counts
 
 
-@part
+@inner_kernel
 def _list_bits(word: Any, base: int, places: Pointer, count: int) -> int:
     """Add the places of the set bits to a list of ``count``, and give its new length."""
     plain_loops()

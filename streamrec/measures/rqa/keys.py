@@ -12,11 +12,12 @@ from typing import NamedTuple
 from numpy import int16, int32, int64, uint64
 
 from streamrec.measures.instructions import lowest_bit, popcount
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import FARTHEST
-from streamrec.measures.rqa.linking import inlined, part, specialised
+from streamrec.measures.rqa.linking import inlined, specialised
 from streamrec.measures.rqa.plan import Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, at, retype, words_on_stack
-from streamrec.measures.rqa.vectors import (
+from streamrec.measures.vectors import (
     Lanes,
     add_bits,
     add_saturating,
@@ -55,7 +56,7 @@ class Scale(NamedTuple):
     loss: int
 
 
-@part
+@inner_kernel
 def rescale(plan: Plan, work: Workspace, middle: float, spread: float, reach: float) -> Scale:
     """The scale for distances up to ``reach``. Fills ``work.rounded``."""
     series, rounded = work.series, work.rounded
@@ -76,14 +77,14 @@ def rescale(plan: Plan, work: Workspace, middle: float, spread: float, reach: fl
     return Scale(gain, bits, int(1.01 * rounding) + 2 + coarse, terms)
 
 
-@part
+@inner_kernel
 def key_of(plan: Plan, scale: Scale, distance: float) -> int:
     """The key of ``distance`` if nothing were rounded before the end."""
     scaled = min(distance * scale.gain * scale.gain, 32767.0)
     return int(scaled * scaled / 65536 if plan.euclidean else scaled / 2)
 
 
-@part
+@inner_kernel
 def keys_around(plan: Plan, scale: Scale, low: float, high: float) -> tuple[int, int]:
     """A pair with a key under the first is nearer than ``low``; from the second on, farther than ``high``.
 
@@ -95,7 +96,7 @@ def keys_around(plan: Plan, scale: Scale, low: float, high: float) -> tuple[int,
     return max(inner, 0), key_of(plan, scale, min(high, FARTHEST)) + scale.error + 1
 
 
-@part
+@inner_kernel
 def distance_of(plan: Plan, scale: Scale, key: int) -> float:
     """The inverse of ``key_of``."""
     return (256 * sqrt(key) if plan.euclidean else 2.0 * key) / scale.gain / scale.gain
@@ -167,7 +168,7 @@ def _keys_in_memory(
         store(keys, place, sums)
 
 
-@part
+@inner_kernel
 def measure_keys(
     plan: Plan, work: Workspace, scale: Scale, lag: int, first: int, rows: int, keys: Pointer
 ) -> None:
@@ -197,7 +198,7 @@ def measure_keys(
         store(keys, 64 * row, lanes | beyond)
 
 
-@part
+@inner_kernel
 def mark_keys(
     keys: Pointer, lag: int, first: int, rows: int, inner: int, outer: int, words: Pointer, pairs: Pointer
 ) -> tuple[int, int]:

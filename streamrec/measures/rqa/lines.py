@@ -17,11 +17,12 @@ import numpy as np
 from numpy import uint64
 
 from streamrec.measures.instructions import popcount
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import PLACE
-from streamrec.measures.rqa.linking import inlined, part
+from streamrec.measures.rqa.linking import inlined
 from streamrec.measures.rqa.plan import Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, at, place_in_line, prefetch
-from streamrec.measures.rqa.vectors import (
+from streamrec.measures.vectors import (
     add_bits,
     any_bit,
     bit_count,
@@ -62,20 +63,20 @@ def strips_in(words: Pointer, states: int, kept: int) -> Strips:
     return Strips(at(words, _MARGIN), states + _MARGIN + 7 & -8, kept)
 
 
-@part
+@inner_kernel
 def strip_at(strips: Strips, c: int) -> Pointer:
     """Word 0 of strip ``c``."""
     return at(strips.first, (c if c < strips.kept else c % strips.kept) * strips.stride)
 
 
-@part
+@inner_kernel
 def clear_margins(strip: Pointer, size: int) -> None:
     """Write the zeros around a strip of ``size`` words."""
     store(strip, -8, zeros(load(strip, 0, 8)))
     store(strip, size, zeros(load(strip, 0, _ROWS)))
 
 
-@part
+@inner_kernel
 def mark_pairs(strips: Strips, work: Workspace, count: int, threshold: float) -> None:
     """Set the bits of those of the first ``count`` pairs that are no farther apart than ``threshold``."""
     plain_loops()
@@ -84,7 +85,7 @@ def mark_pairs(strips: Strips, work: Workspace, count: int, threshold: float) ->
         strip_at(strips, pair >> 32)[(pair & PLACE) >> 6] |= uint64(recurs) << uint64(pair & 63)
 
 
-@part
+@inner_kernel
 def count_strip(plan: Plan, strips: Strips, c: int, counts: Pointer) -> None:
     """Add strip ``c`` to ``counts``. This reads the strips before it, as far back as ``vmin`` diagonals."""
     plain_loops()
@@ -156,7 +157,7 @@ def count_strip(plan: Plan, strips: Strips, c: int, counts: Pointer) -> None:
     counts[LONGEST] = best
 
 
-@part
+@inner_kernel
 def count_main_diagonal(plan: Plan, strips: Strips, counts: Pointer) -> None:
     """Add the places along columns that hold a point of the main diagonal. This reads ``vmin`` diagonals."""
     plain_loops()
@@ -181,7 +182,7 @@ def count_main_diagonal(plan: Plan, strips: Strips, counts: Pointer) -> None:
     counts[TALLER] += total(taller)
 
 
-@part
+@inner_kernel
 def write_measures(plan: Plan, counts: Pointer, threshold: float, out: Pointer, stride: int) -> None:
     """Write the fields of ``RQAResult`` to ``out``, ``stride`` apart, from the counts of a whole matrix."""
     n, main = plan.states, plan.states if plan.theiler == 0 else 0

@@ -17,16 +17,17 @@ from numpy import uint64
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import PLACE, exact_distances
 from streamrec.measures.rqa.engine import Options, points_wanted
 from streamrec.measures.rqa.keys import FAR_KEY, ROWS, Scale, keys_around, mark_keys, measure_keys
-from streamrec.measures.rqa.linking import inlined, linked_kernel, part
+from streamrec.measures.rqa.linking import inlined, linked_kernel
 from streamrec.measures.rqa.plan import Plan, Workspace, allocate, workspace
 from streamrec.measures.rqa.pointers import Pointer, address, at, words_on_stack
 from streamrec.measures.rqa.progress import Stages
 from streamrec.measures.rqa.selection import estimate_key, select
 from streamrec.measures.rqa.tiles import scale_for
-from streamrec.measures.rqa.vectors import lane_numbers, load, plain_loops, store
+from streamrec.measures.vectors import lane_numbers, load, plain_loops, store
 from streamrec.reading import Floats
 
 Block = NDArray[np.uint64]
@@ -52,7 +53,7 @@ def _pair(shape: _Shape, row: int, diagonal: int) -> int:
     return shape.lag + diagonal >> 6 << 32 | 64 * row + (diagonal & 63)
 
 
-@part
+@inner_kernel
 def _word_keys(
     plan: Plan, work: Workspace, scale: Scale, shape: _Shape, c: int, first: int, rows: int, keys: Pointer
 ) -> None:

@@ -8,12 +8,12 @@ from math import sqrt
 
 from numpy import int64, uint64
 
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import exact_distances
 from streamrec.measures.rqa.keys import FAR_KEY
-from streamrec.measures.rqa.linking import part
 from streamrec.measures.rqa.plan import BINS, Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, bits_of, from_bits
-from streamrec.measures.rqa.vectors import count_under, load, plain_loops, total, zeros
+from streamrec.measures.vectors import count_under, load, plain_loops, total, zeros
 
 
 def sample_size(states: int) -> int:
@@ -21,7 +21,7 @@ def sample_size(states: int) -> int:
     return int((states * states / 2) ** (2 / 3) / 2) + 16
 
 
-@part
+@inner_kernel
 def sample_distances(plan: Plan, work: Workspace, seed: int, count: int) -> None:
     """Write the distances of ``count`` random pairs to ``work``."""
     plain_loops()
@@ -35,7 +35,7 @@ def sample_distances(plan: Plan, work: Workspace, seed: int, count: int) -> None
     exact_distances(plan, work, count)
 
 
-@part
+@inner_kernel
 def select(work: Workspace, size: int, rank: int) -> float:
     """``sorted(work.distances[:size])[rank]``. Each round keeps the bin of a histogram that holds it."""
     plain_loops()
@@ -63,7 +63,7 @@ def select(work: Workspace, size: int, rank: int) -> float:
         distances, size = kept, found
 
 
-@part
+@inner_kernel
 def estimate_key(keys: Pointer, rows: int, step: int, rank: int, guess: int, doubt: int) -> tuple[int, int]:
     """About which key has ``rank`` among those of every ``step``-th row, and by how much that may be off.
 

@@ -29,7 +29,7 @@ from streamrec.measures.rqa.lines import Strips, clear_margins, quantify, strip_
 from streamrec.measures.rqa.linking import inlined, linked_kernel
 from streamrec.measures.rqa.plan import Plan, Workspace, workspace
 from streamrec.measures.rqa.pointers import Pointer, address, at, bits_of, from_bits, retype
-from streamrec.measures.rqa.vectors import load, store, zeros
+from streamrec.measures.vectors import load, store, zeros
 
 # Standard errors from the sample's quantile to a band's bound: usually, where the threshold drifts to,
 # and where the band serves one window only.
