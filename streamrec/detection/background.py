@@ -56,9 +56,11 @@ class Background:
         self._exponents = np.array([config.gain_exponent(measure) for measure in self.measures])
         free = [m for m, kind in dict.fromkeys(relative) if kind == "ictal" and not config.gain_exponent(m)]
         self._hop_s, self._spectrum_s = config.hop_s, steps_per_spectrum(config.hop_s) * config.hop_s
-        self.baseline = Baseline(config.baseline, config.hop_s, (len(self.measures), channels))
+        # A condition has a quantile in each window. A spread and a median take three.
+        quantiles = 2 * len(relative) + len(doubtful) + 3 * len(self.measures)
+        self.baseline = Baseline(config.baseline, config.hop_s, (len(self.measures), channels), 0, quantiles)
         fast = config.baseline.model_copy(update={"slow_window_s": 0.0})
-        self.powers = Baseline(fast, self._spectrum_s, (bands, channels), checks.YOUNG_S)
+        self.powers = Baseline(fast, self._spectrum_s, (bands, channels), checks.YOUNG_S, bands)
         seconds = gain.LOOK_BACK_S * 3 // 2
         self.arrays = checks.State(
             np.zeros(1, checks.STATUS),

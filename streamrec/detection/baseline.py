@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.detection.quantile_band import BAND, ROOM, fill_band, follow_band
 from streamrec.detection.settings import BaselineSettings
-from streamrec.measures.jit import any_int, kernel
-from streamrec.measures.medians import Singles, exchange
+from streamrec.measures.jit import any_int, inner_kernel, kernel
+from streamrec.measures.medians import Singles
 from streamrec.reading import Floats, Mask
 
 Counts = NDArray[np.int64]
@@ -24,7 +25,10 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _QUARTILES_PER_SD = 1.349
 
 
-_STATUS = np.dtype([(name, "i8") for name in ("head", "oldest", "updates", "lag", "warmup", "fast", "slow")])
+_STATUS = np.dtype(
+    [(name, "i8") for name in ("head", "oldest", "updates", "lag", "warmup", "fast", "slow", "tracked")]
+)
+_QUANTILE = np.dtype([("measure", "i8"), ("window", "i8"), ("level", "f8")])
 
 
 class Rolling(NamedTuple):
@@ -35,7 +39,8 @@ class Rolling(NamedTuple):
         rows: Steps by series, with their ``times``. Row ``n`` lies at ``n % len(rows)``.
         progress: By series: the rows that are learnt, how many values the fast and the slow window hold,
             and whether the warm-up is over.
-        ordered: For each series in turn, its fast and then its slow window, sorted.
+        quantiles: Those that have been asked for; the status says how many are ``tracked``.
+        bands: For each of those and each channel, with their values in ``ordered``. See ``quantile_band``.
         recent: The latest steps, learnt or not, with their ``recent_times``.
     """
 
@@ -43,6 +48,8 @@ class Rolling(NamedTuple):
     rows: Singles
     times: Floats
     progress: Counts
+    quantiles: NDArray[Any]
+    bands: NDArray[Any]
     ordered: Singles
     recent: Singles
     recent_times: Floats
@@ -63,10 +70,16 @@ class Baseline:
         step_s: The time between updates.
         shape: Measures by channels.
         kept_s: How far back ``past`` must reach, where that is beyond the windows.
+        quantiles: How many will be asked for at every step, over all measures and windows. More are slow.
     """
 
     def __init__(
-        self, settings: BaselineSettings, step_s: float, shape: tuple[int, int], kept_s: float = 0.0
+        self,
+        settings: BaselineSettings,
+        step_s: float,
+        shape: tuple[int, int],
+        kept_s: float = 0.0,
+        quantiles: int = 1,
     ) -> None:
         def steps(seconds: float) -> int:
             return max(1, round(seconds / step_s))
@@ -77,11 +90,13 @@ class Baseline:
         series, rows = shape[0] * shape[1], max(*self._windows, steps(kept_s)) + lag + 1
         recent = min(2 * self._warmup, rows)
         self.arrays = Rolling(
-            np.array([(0, 0, 0, lag, self._warmup, self._windows[0], sum(self._windows[1:]))], _STATUS),
+            np.array([(0, 0, 0, lag, self._warmup, self._windows[0], sum(self._windows[1:]), 0)], _STATUS),
             np.empty((rows, series), np.float32),
             np.empty(rows),
             np.zeros((4, series), np.int64),
-            np.empty(series * sum(self._windows), np.float32),
+            np.zeros(quantiles, _QUANTILE),
+            np.zeros((quantiles, shape[1]), BAND),
+            np.empty((quantiles, shape[1], ROOM), np.float32),
             np.empty((recent, series), np.float32),
             np.empty(recent),
         )
@@ -95,15 +110,8 @@ class Baseline:
         """Take one step's values, NaN where there are none. Only the channels in ``learnt`` are learnt."""
         learn(self.arrays, float(t), values, learnt)
 
-    def quantiles(self, measures: Counts, level: float, *, fewest: int = WARM) -> Floats:
-        """Windows by ``measures`` by channels. NaN in the warm-up, until a series has ``fewest`` values."""
-        out = np.empty((len(self._windows), len(measures), self._shape[1]))
-        for window, own in enumerate(out):
-            quantiles_of(self.arrays, window, measures, float(level), fewest, own)
-        return out
-
     def medians(self) -> Floats:
-        """Those of the fast window, measures by channels."""
+        """Those of the fast window, measures by channels. NaN in the warm-up."""
         out = np.empty(self._shape)
         quantiles_of(self.arrays, 0, np.arange(len(out)), 0.5, WARM, out)
         return out
@@ -152,8 +160,20 @@ class Baseline:
 
         With ``half_warm``, half a warm-up is enough for a series.
         """
-        measures, fewest = np.arange(self._shape[0]), ceil(self._warmup / 2) if half_warm else WARM
-        return np.array([self.quantiles(measures, level, fewest=fewest) for level in _SUMMARY])
+        progress, fewest = self.arrays.progress, ceil(self._warmup / 2) if half_warm else WARM
+        known = (progress[_WARM] > 0) | (progress[_FAST] >= fewest)
+        out = np.full((len(_SUMMARY), len(self._windows), len(known)), np.nan)
+        for window, size in enumerate(self._windows):
+            series = np.flatnonzero(known & (progress[_FAST + window] > 0))
+            ordered, last = self._latest_learnt(size), progress[_FAST + window, series] - 1
+            ordered.sort()
+            position = _SUMMARY[:, None] * last
+            below = position.astype(np.int64)
+            low, high = (
+                ordered[series, at].astype(np.float64) for at in (below, np.minimum(below + 1, last))
+            )
+            out[:, window, series] = low + (high - low) * (position - below)
+        return out.reshape(*out.shape[:2], *self._shape)
 
     def steps_known(self) -> int:
         """How many values the longest window holds, for the series with the most."""
@@ -178,9 +198,18 @@ class Baseline:
         """Replace the past by ``steps`` times the same values."""
         self.restore(np.broadcast_to(median, (len(_SUMMARY), len(self._windows), *self._shape)), steps)
 
+    def _latest_learnt(self, size: int) -> Singles:
+        """Each series' window of ``size`` steps as a row, with NaN where it has no value."""
+        rows, learnt = self.arrays.rows, self.arrays.progress[_LEARNT]
+        windows = np.full((len(learnt), min(size, learnt.max(initial=0))), np.nan, np.float32)
+        for stop in set(learnt.tolist()):
+            steps, series = np.arange(max(0, stop - size), stop), learnt == stop
+            windows[series, : len(steps)] = rows[steps % len(rows)].T[series]
+        return windows
+
     def _replace(self, times: Floats, values: Floats, at_once: Mask | bool) -> None:
         """Make ``values`` the past. The channels in ``at_once`` learn them to the last, without the lag."""
-        _, rows, kept_times, progress, ordered, *_ = self.arrays
+        _, rows, kept_times, progress, *_ = self.arrays
         times = times[-len(rows) :]
         count, at_once = len(times), np.broadcast_to(at_once, self._shape).ravel()
         rows[:count] = values[len(values) - count :].reshape(count, len(at_once)).clip(-_LARGEST, _LARGEST)
@@ -188,12 +217,9 @@ class Baseline:
         waiting = self._status["head"] - progress[_LEARNT]
         progress[_LEARNT] = np.where(at_once, count, np.maximum(count - waiting, 0))
         self._status["oldest"], self._status["head"] = 0, count
-        age = progress[_LEARNT] - np.arange(count)[:, None]
+        self.arrays.bands["size"] = 0
         for window, size in enumerate(self._windows):
-            inside = np.sort(np.where((age > 0) & (age <= size), rows[:count], np.nan).T)[:, :size]
-            first = window * self._windows[0]
-            ordered.reshape(len(at_once), sum(self._windows))[:, first : first + inside.shape[1]] = inside
-            progress[_FAST + window] = np.count_nonzero(~np.isnan(inside), axis=1)
+            progress[_FAST + window] = np.count_nonzero(~np.isnan(self._latest_learnt(size)), axis=1)
         stays_warm = (progress[_WARM] > 0) & ~at_once & (progress[_FAST] > 0)
         progress[_WARM] = (progress[_FAST] >= self._warmup) | stays_warm
 
@@ -215,7 +241,7 @@ def _mixed(rising: Floats) -> Floats:
 @kernel
 def learn(own: Rolling, t: float, values: Floats, learnt: Mask) -> None:
     """See ``Baseline.update``."""
-    status, rows, progress, ordered, recent = own.status[0], own.rows, own.progress, own.ordered, own.recent
+    status, rows, progress, recent = own.status[0], own.rows, own.progress, own.recent
     channels, latest, found = len(learnt), status.updates % len(recent), False
     own.recent_times[latest] = t
     status.updates += 1
@@ -229,20 +255,27 @@ def learn(own: Rolling, t: float, values: Floats, learnt: Mask) -> None:
     own.times[newest] = t
     status.head += 1
     status.oldest = max(status.oldest, status.head - len(rows))
+    tracked = np.empty(status.tracked, np.int64)
     for m in range(len(values)):
+        quantiles = 0
+        for q in range(status.tracked):
+            tracked[quantiles] = q
+            quantiles += own.quantiles[q].measure == m
         for c in range(channels):
             s, known = m * channels + c, learnt[c] and abs(values[m, c]) < _LARGEST
             rows[newest, s] = values[m, c] if known else np.nan
             due = status.head - status.lag if progress[_WARM, s] or not known else status.head
             for row in range(progress[_LEARNT, s], due):
-                at, first = newest - (status.head - 1 - row), s * (status.fast + status.slow)
+                at = newest - (status.head - 1 - row)
                 for window in range(2 if status.slow else 1):
                     size = status.slow if window else status.fast
                     # An index under 0 counts from the end, as it should in a ring.
                     leaving = rows[at - size, s] if row >= size else np.float32(np.nan)
-                    count = progress[_FAST + window, s]
-                    progress[_FAST + window, s] = exchange(ordered, first, count, leaving, rows[at, s])
-                    first += size
+                    progress[_FAST + window, s] += int(np.isnan(leaving)) - int(np.isnan(rows[at, s]))
+                    for i in range(quantiles):
+                        q = tracked[i]
+                        if own.quantiles[q].window == window:
+                            follow_band(own.bands[q, c], own.ordered, q * channels + c, leaving, rows[at, s])
             progress[_LEARNT, s], count = max(progress[_LEARNT, s], due), progress[_FAST, s]
             progress[_WARM, s] = count >= status.warmup or (progress[_WARM, s] and 2 * count >= status.warmup)
 
@@ -263,21 +296,41 @@ def take_back(own: Rolling) -> None:
 def quantiles_of(own: Rolling, window: int, measures: Counts, level: float, fewest: int, out: Floats) -> None:
     """Fill ``out``, ``measures`` by channels, from the fast (0) or the slow (1) window, if there is one.
 
-    They are interpolated linearly, as NumPy does by default.
+    They are interpolated linearly, as NumPy does by default. In the warm-up they are NaN, until a series has
+    ``fewest`` values.
     """
     status, progress, ordered, channels = own.status[0], own.progress, own.ordered, out.shape[1]
     window = window if status.slow else 0
     for m in range(len(measures)):
+        q = _track(own, measures[m], window, level)
         for c in range(channels):
-            s = measures[m] * channels + c
-            count, first = progress[_FAST + window, s], s * (status.fast + status.slow) + window * status.fast
-            out[m, c] = np.nan
+            s, band = measures[m] * channels + c, own.bands[q, c]
+            count, out[m, c] = progress[_FAST + window, s], np.nan
             if count and (progress[_WARM, s] or progress[_FAST, s] >= fewest):
                 position = level * (count - 1)
                 below = int(position)
-                low = np.float64(ordered[first + below])
-                high = np.float64(ordered[first + min(below + 1, count - 1)])
+                above = min(below + 1, count - 1)
+                if below < band.below or above >= band.below + band.size:
+                    size = status.slow if window else status.fast
+                    fill_band(band, ordered[q, c], own.rows, s, progress[_LEARNT, s], size, below)
+                low = np.float64(ordered[q, c, below - band.below])
+                high = np.float64(ordered[q, c, above - band.below])
                 out[m, c] = low + (high - low) * (position - below)
+
+
+@inner_kernel
+def _track(own: Rolling, measure: int, window: int, level: float) -> int:
+    """The place of a quantile among those that are tracked. Where there is no room, it takes the last."""
+    status, quantiles = own.status[0], own.quantiles
+    for q in range(status.tracked):
+        if quantiles[q].measure == measure and quantiles[q].window == window and quantiles[q].level == level:
+            return q
+    status.tracked = min(status.tracked + 1, len(quantiles))
+    last: int = status.tracked - 1
+    quantiles[last].measure, quantiles[last].window, quantiles[last].level = measure, window, level
+    for c in range(own.bands.shape[1]):
+        own.bands[last, c].size = 0
+    return last
 
 
 @kernel

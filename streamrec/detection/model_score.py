@@ -62,7 +62,8 @@ class ModelScore:
 
     def restart(self) -> None:
         """Learn the baselines anew."""
-        self._baseline = Baseline(self._settings, self._hop_s, (len(self.model.inputs), len(self._columns)))
+        shape = len(self.model.inputs), len(self._columns)
+        self._baseline = Baseline(self._settings, self._hop_s, shape, quantiles=3 * shape[0])
 
     def update(self, reading: Reading) -> Floats:
         """The score, repeated on each channel that went into it. NaN unless half of them are known."""

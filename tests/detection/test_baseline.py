@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamrec.detection import quality
-from streamrec.detection.baseline import Baseline
+from streamrec.detection.baseline import WARM, Baseline, quantiles_of
 from streamrec.detection.bridging import Bridge
 from streamrec.detection.settings import BaselineSettings
 from streamrec.measures.medians import known_median
@@ -25,7 +25,10 @@ def learnt(rows):
 
 
 def quantiles(baseline, q):
-    return baseline.quantiles(np.array([0]), q)[:, 0]
+    out = np.empty((2, 1, 2))
+    for window in (0, 1):
+        quantiles_of(baseline.arrays, window, np.array([0]), float(q), WARM, out[window])
+    return out[:, 0]
 
 
 def naive(rows, q):
@@ -67,6 +70,30 @@ def test_a_long_window_is_as_exact():
         np.testing.assert_allclose(
             quantiles(baseline, q), [np.quantile(rows[-n:], q, axis=0) for n in (700, 1800)]
         )
+
+
+@pytest.mark.parametrize("kind", ["noise", "ties", "drift", "bursts"])
+def test_quantiles_that_are_asked_for_at_every_step_stay_exact(kind):
+    rng = np.random.default_rng(1)
+    noise = rng.normal(size=(1000, 2))
+    rows = {
+        "noise": noise,
+        "ties": np.round(noise * [1, 0.2]),
+        "drift": noise.cumsum(axis=0) + np.arange(1000)[:, None] * [1, -1],
+        "bursts": noise * np.repeat(rng.choice([0, 1e-3, 1, np.nan], (25, 2)), 40, axis=0),
+    }[kind].astype(np.float32)
+    settings = BaselineSettings(warmup_s=1, window_s=200, slow_window_s=450, lag_s=0)
+    baseline, rows[:, 0] = Baseline(settings, 1.0, (1, 2), quantiles=8), np.nan_to_num(rows[:, 0])
+    rows[::100, 1], levels = 0, (0, 0.5, 0.9, 1)
+    for t, row in enumerate(rows.astype(float)):
+        baseline.update(t, row[None], ALL)
+        found = [quantiles(baseline, q) for q in levels]
+        if t % 7 == 0:
+            windows = [rows[: t + 1][-size:].astype(float) for size in (200, 450)]
+            expected = np.array([np.nanquantile(window, levels, axis=0) for window in windows])
+            np.testing.assert_allclose(found, expected.swapaxes(0, 1), atol=1e-12)
+    expected = [np.nanquantile(rows[-size:], np.linspace(0, 1, 21), axis=0) for size in (200, 450)]
+    np.testing.assert_allclose(baseline.summary()[:, :, 0], np.swapaxes(expected, 0, 1), 1e-5, 1e-6)
 
 
 def test_forgetting_is_by_channel_and_may_need_a_new_warm_up():
