@@ -76,13 +76,16 @@ class Learner(Sink):
         self._thread = DiskThread("learning")
         self._subjects: dict[str, _Subject] = {}
         self._seen: tuple[int, int] | None = None
+        # An alert can overtake its subject's first signal.
+        self._ahead: deque[Alert] = deque(maxlen=256)
 
     async def alert(self, alert: Alert) -> None:
         """Begin or end an example."""
-        subject = self._subjects.get(alert.full_name)
-        if subject is None or alert.kind not in {"early", "ictal"}:
+        if alert.kind not in {"early", "ictal"}:
             return
-        if alert.phase == "start":
+        if (subject := self._subjects.get(alert.full_name)) is None:
+            self._ahead.append(alert)
+        elif alert.phase == "start":
             subject.waiting[alert.episode] = alert, alert.t + _DURING_S
         elif alert.episode in subject.waiting:
             start, until = subject.waiting[alert.episode]
@@ -104,6 +107,8 @@ class Learner(Sink):
         )
         if is_new:
             self._seen = None
+            for alert in [alert for alert in self._ahead if alert.full_name == name]:
+                await self.alert(alert)
             await self._follow_marks()
         await self._keep_examples(subject)
 

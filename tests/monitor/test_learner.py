@@ -17,6 +17,7 @@ from streamrec.monitor.learner import Learner, check_learnable
 from streamrec.monitor.model_versions import ModelVersions
 from streamrec.offline.labels.dashboard_marks import STORE_FILE
 from streamrec.review.logbook import Logbook
+from streamrec.sinks.sink import Signal
 from streamrec.stream import StreamInfo
 from tests.monitor.doubles import FS, QUICK, Sender, eeg, monitoring, until
 
@@ -90,6 +91,16 @@ async def test_a_mark_makes_a_version_that_outlives_a_restart_and_is_undone_with
         await until(lambda: versions(3))
         await mark(tmp_path, false, None)
         assert await until(lambda: versions(4)) == [first, second, second, first]
+
+
+async def test_an_alert_that_overtakes_the_first_signal_is_kept(tmp_path):
+    detector, block = Detector(FS, ["C3"], CONFIG, name="bed"), with_artefact(0)
+    learner = Learner(tmp_path)
+    for alert in detector.update(block.samples):
+        await learner.alert(alert)
+    await learner.signal(Signal(INFO, load_config(CONFIG), block, detector.readings))
+    await learner.close()
+    assert len(list(tmp_path.glob("models/bed/*/*.npz"))) == 1
 
 
 def test_a_true_mark_is_learnt_but_no_mark_undoes_a_known_seizure():
