@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,7 +27,7 @@ _BROKER_SETTINGS = ("set_tcp_nodelay true", "max_queued_messages 20000", "max_in
 # The first release takes no more at one address.
 _RELEASED_PER_ADDRESS = 256
 # The sender sleeps no shorter than this, and then sends all that is due.
-_SHORTEST_SLEEP_S = 0.005
+_SLEEP_PER_STREAM_S = 0.00004
 _INDEX = slice(16, 24)
 
 
@@ -63,13 +64,14 @@ def patient() -> tuple[StreamInfo, NDArray[np.float32]]:
     return recording.info, np.concatenate([block.samples for block in recording.blocks()])
 
 
-def _packet(first_byte: int, body: bytes) -> bytes:
-    """An MQTT packet. Its length is written in groups of 7 bits."""
-    head, rest = [first_byte], len(body)
-    while rest > 127:
-        head.append(rest & 127 | 128)
-        rest >>= 7
-    return bytes([*head, rest]) + body
+@cache
+def _head(first_byte: int, length: int) -> bytes:
+    """What comes before an MQTT packet's body. Its length is written in groups of 7 bits."""
+    head = [first_byte]
+    while length > 127:
+        head.append(length & 127 | 128)
+        length >>= 7
+    return bytes([*head, length])
 
 
 class _Sender:
@@ -77,10 +79,10 @@ class _Sender:
 
     def __init__(self, link: socket.socket, qos: int) -> None:
         self._link, self._qos, self._count = link, qos, 0
-        self._packets: list[bytes] = []
+        self._parts: list[bytes | memoryview] = []
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         # Version 3.1.1, a clean session, no keep-alive, and the client id "ward".
-        link.sendall(_packet(0x10, b"\0\4MQTT\4\2\0\0\0\4ward"))
+        link.sendall(_head(0x10, 16) + b"\0\4MQTT\4\2\0\0\0\4ward")
         if link.recv(4) != b"\x20\2\0\0":
             raise RuntimeError("The broker has refused the sender.")
 
@@ -89,13 +91,13 @@ class _Sender:
         self._count += 1
         packet_id = struct.pack("!H", self._count % 65535 + 1) if self._qos else b""
         head = struct.pack("!H", len(topic)) + topic + packet_id + block[: _INDEX.start]
-        body = head + struct.pack("<Q", index) + block[_INDEX.stop :]
-        self._packets.append(_packet(0x30 | self._qos << 1, body))
+        head, rest = head + struct.pack("<Q", index), memoryview(block)[_INDEX.stop :]
+        self._parts += _head(0x30 | self._qos << 1, len(head) + len(rest)), head, rest
 
     def flush(self) -> None:
         """Send what is queued, and discard the broker's acknowledgements."""
-        self._link.sendall(b"".join(self._packets))
-        self._packets.clear()
+        self._link.sendall(b"".join(self._parts))
+        self._parts.clear()
         with suppress(BlockingIOError):
             self._link.recv(2**16, socket.MSG_DONTWAIT)
 
@@ -173,10 +175,10 @@ def run_load(
                 stream, number = divmod(int(flat), times.shape[1])
                 if (early_s := began + times.item(flat) - time.monotonic()) > 0:
                     sender.flush()
-                    time.sleep(max(early_s, _SHORTEST_SLEEP_S))
+                    time.sleep(max(early_s, _SLEEP_PER_STREAM_S * streams))
                 if time.monotonic() >= look_at:
                     sender.flush()
-                    look_at, peak_mb = time.monotonic() + 1, max(peak_mb, monitor.memory_mb)
+                    look_at, peak_mb = time.monotonic() + 2, max(peak_mb, monitor.memory_mb)
                     if halfway is not None:
                         lag_s = max([lag_s, *(each["lag_s"] for each in listener.streams.values())])
                     elif 2 * number >= times.shape[1]:

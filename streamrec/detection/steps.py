@@ -12,7 +12,7 @@ from streamrec.errors import InputError
 from streamrec.reading import Floats, Indices
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Steps:
     """Consecutive steps: ``samples`` from index ``start`` on, NaN where they never came.
 
@@ -33,7 +33,7 @@ class Stepper:
     """
 
     def __init__(self, fs: float, hop_s: float, channels: int, at_once: int = 1) -> None:
-        self._length = fs * hop_s
+        self._length = float(fs * hop_s)
         if self._length < 1:
             raise InputError(f"A hop of {hop_s:g} s is less than one sample at {fs:g} Hz. Raise hop_s.")
         self._at_once = at_once
@@ -95,7 +95,8 @@ class Stepper:
                 yield cut_short
 
     def _start_of(self, number: int) -> int:
-        return self._origin + ceil(round(number * self._length, 6))
+        start = number * self._length
+        return self._origin + (int(start) if start.is_integer() else ceil(round(start, 6)))
 
     def _begin(self, number: int, *, after_gap: bool) -> None:
         self._number, self._after_gap = number, after_gap

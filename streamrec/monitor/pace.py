@@ -57,10 +57,11 @@ class _Lateness:
     def __init__(self) -> None:
         self.late_s = self.initial_s = self.clock_error_s = 0.0
         self.last: _Arrival | None = None
+        self.is_begun = False
         self._level_s, self._level_since = -inf, 0.0
 
     def update(self, mark: _Arrival, age_s: float, *, reported: bool) -> None:
-        last, self.last = self.last, mark
+        last, self.last, self.is_begun = self.last, mark, True
         self.clock_error_s = min(self.clock_error_s, max(0.0, age_s))
         if last is None or last.age_s is None:
             if age_s > _LONGEST_DELAY_S:
@@ -126,7 +127,7 @@ class Pace(FaultState):
         clock_error_s = lateness.clock_error_s
         if mark.age_s is not None:
             lateness.update(mark, mark.age_s, reported=bool(self.fault))
-        elif all(each.age_s is None for each in marks):
+        elif lateness.is_begun and all(each.age_s is None for each in marks):
             lateness = self._lateness = _Lateness()
         speeds = [(b.t - a.t) / (b.arrived - a.arrived) for a, b in pairwise(marks) if b.arrived > a.arrived]
         settled = len(speeds) >= _FEWEST_MARKS - 1
@@ -145,14 +146,15 @@ class Pace(FaultState):
             self.fault = self.fault or found
 
     def _is_wrong(self, speed: float) -> bool:
+        if abs(speed - 1) <= (_RIGHT_RATE if self._wrong_rate else _WRONG_RATE):
+            return False
         marks = self._marks
         stamped = [
             (b.arrived - b.age_s - a.arrived + a.age_s) / (b.t - a.t)
             for a, b in pairwise(marks)
             if a.age_s is not None and b.age_s is not None and b.t > a.t
         ]
-        tolerance = _RIGHT_RATE if self._wrong_rate else _WRONG_RATE
-        if abs(speed - 1) <= tolerance or (stamped and abs(median(stamped) - 1) <= _RIGHT_RATE):
+        if stamped and abs(median(stamped) - 1) <= _RIGHT_RATE:
             return False
         delay_s = marks[-1].delay_s
         drift_s = self._least_delay_s - delay_s if speed > 1 else delay_s - marks[0].delay_s

@@ -1,7 +1,6 @@
 """When each sample was taken, for a sender whose rate and timestamps cannot be relied on."""
 
 from collections import deque
-from itertools import pairwise
 from math import inf
 from statistics import median
 from typing import NamedTuple
@@ -46,6 +45,8 @@ class StreamClock:
     def __init__(self) -> None:
         self.speed = 1.0
         self._marks: deque[_Mark] = deque(maxlen=_SPEED_WINDOW_S)
+        # From each finished mark to the next.
+        self._speeds: deque[float] = deque(maxlen=_SPEED_WINDOW_S - 1)
         self._first: _Mark | None = None
         self._stamp: tuple[float, float] | None = None
 
@@ -64,8 +65,10 @@ class StreamClock:
             if mark.delay < marks[-1].delay:
                 marks[-1] = mark
             return
+        if len(marks) > 1:
+            self._speeds.append((marks[-1].t - marks[-2].t) / (marks[-1].arrived - marks[-2].arrived))
         if len(marks) > _FEW_MARKS:
-            speed = median((b.t - a.t) / (b.arrived - a.arrived) for a, b in pairwise(marks))
+            speed = median(self._speeds)
             self.speed = speed if speed > 0 and abs(speed - 1) > _SPEED_TOLERANCE else 1.0
         marks.append(mark)
 
@@ -78,14 +81,14 @@ class StreamClock:
         """When the sample at ``t`` was taken. The sender's own stamp counts where it roughly agrees."""
         if not self._marks:
             return clock.unix_time()
-        newest = self._marks[-1].arrived
-        recent = (mark for mark in self._marks if newest - mark.arrived <= _RECENT_S)
+        newest, taken = self._marks[-1].arrived, clock.now()
         # A link that fell behind looks slow, but what it then delivers at once was taken at the stated rate.
-        taken = min(
-            mark.arrived + (t - mark.t) / (self.speed if t >= mark.t else max(1.0, self.speed))
-            for mark in recent
-        )
-        estimate = clock.unix_time(min(taken, clock.now()))
+        backwards = max(1.0, self.speed)
+        for arrived, marked_t in reversed(self._marks):
+            if newest - arrived > _RECENT_S:
+                break
+            taken = min(taken, arrived + (t - marked_t) / (self.speed if t >= marked_t else backwards))
+        estimate = clock.unix_time(taken)
         if self._stamp and self.speed == 1:
             stamped = self._stamp[1] + t - self._stamp[0]
             if abs(stamped - estimate) <= _STAMP_TOLERANCE_S:

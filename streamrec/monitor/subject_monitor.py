@@ -118,7 +118,7 @@ class SubjectMonitor:
     def tick(self, now: float, every_s: float) -> None:
         """Check a live subject's detector, its lag and its link. This is called ``every_s``."""
         if self._dispatcher.wants_signal:
-            self._gather_s = 2 * every_s
+            self._gather_s = min(2 * every_s, _GATHER_S)
         self._runner.check_worker()
         if self._is_due():
             self._wake.set()

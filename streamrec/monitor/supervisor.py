@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 # A tick visits every subject, and may send a status of them all. In a large ward, ticks are further apart.
-_TICK_PER_SUBJECT_S = 0.001
-_LONGEST_TICK_S = 0.5
+_TICK_PER_SUBJECT_S = 0.002
+_LONGEST_TICK_S = 0.9
 _HEARTBEAT_S = 1.0
 _STOPPED = "The monitor was stopped."
 

@@ -142,13 +142,12 @@ class BulkReader:
 
 def _body_span(data: memoryview, start: int) -> tuple[int, int] | None:
     """Where the body of the packet at ``start`` begins and ends; None until it is whole."""
-    length = 0
-    for position, byte in enumerate(data[start + 1 : start + 5].tobytes()):
-        length |= (byte & 0x7F) << 7 * position
-        if byte < 0x80:
-            body = start + position + 2
-            return (body, body + length) if body + length <= len(data) else None
-    if len(data) >= start + 5:
+    length, size = 0, len(data)
+    for position in range(start + 1, min(start + 5, size)):
+        length |= (data[position] & 0x7F) << 7 * (position - start - 1)
+        if data[position] < 0x80:
+            return (position + 1, position + 1 + length) if position + length < size else None
+    if size >= start + 5:
         raise aiomqtt.MqttError("A packet's length has more than four bytes.")
     return None
 
