@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.measuring import Figure, at_least, at_most, print_figures, quantity
 from streamrec import Detector
-from streamrec.detection.compiling import compile_kernels
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.settings import load_config
 from streamrec.sources.simulated import open_scenario
 
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     fs, labels = recording.info.fs, recording.info.labels
     x = np.concatenate([block.samples for block in recording.blocks()])
     x = x[round(options.start * fs) :][: round(seconds * fs)]
-    compile_kernels(config)
+    prepare_kernels([config])
     detector, size = Detector(fs, labels, config), round(BLOCK_S * fs)
     first_t = config.measures["recurrence"].window_s + SETTLING_S
 

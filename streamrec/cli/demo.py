@@ -37,9 +37,9 @@ def demo(
 
     began = time.monotonic()
     with process.unattended():
+        from streamrec.detection.compiling import prepare_kernels
         from streamrec.detection.settings import load_config
         from streamrec.detection.subjects import Subject
-        from streamrec.monitor.kernels import prepare_kernels
         from streamrec.monitor.source_list import WatchedSource
         from streamrec.sources.playback import Playback
         from streamrec.sources.simulated import open_scenario

@@ -133,8 +133,8 @@ def monitor(
         raise InputError("--learn takes its marks from the dashboard. Add --web.")
     url = public_url(web_url)
     with process.unattended():
+        from streamrec.detection.compiling import prepare_kernels
         from streamrec.monitor.identity import claim, folder_of
-        from streamrec.monitor.kernels import prepare_kernels
         from streamrec.monitor.source_list import open_sources, subject_names
         from streamrec.monitor.supervisor import Monitor
         from streamrec.monitor.trigger_targets import trigger_sender

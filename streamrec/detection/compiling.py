@@ -1,23 +1,128 @@
-"""Compiling a config's kernels ahead of the first sample."""
+"""Compiling the detector's kernels ahead of the first sample, on two cores, and saying so.
+
+Run as a program, it puts the decider's kernels into numba's cache.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
+from numba.core import event
 
+from streamrec.detection.decider import Decider
 from streamrec.detection.detector import Detector
+from streamrec.detection.measurements import Measurements
 from streamrec.detection.measurer import Measurer
-from streamrec.detection.settings import ConditioningSettings, ConfigLike, load_config
+from streamrec.detection.settings import ConditioningSettings, Config, load_config
+from streamrec.detection.spectrum import band_count
 from streamrec.errors import InputError
+from streamrec.runtime.cores import usable_cores
 from streamrec.stream import StreamInfo
 
+log = logging.getLogger(__name__)
 
-def _compile_decider() -> None:
+_REPORT_EVERY_S = 5.0
+_LONGEST_WAIT_S = 100.0
+_LOUD = {"measure": "length", "scale": "ratio", "above": 2}
+_PLAIN = {
+    "measures": {"length": {"kind": "line_length"}},
+    "rules": {"loud": {"kind": "ictal", "all": [_LOUD], "check_gain": False}},
+}
+
+_prepared: set[str] = set()
+
+
+class _Progress(event.Listener):
+    """numba calls this when it compiles, and not when it loads from its cache.
+
+    Attributes:
+        helper: The process that compiles the decider meanwhile. It ends when its stdin is closed.
+    """
+
+    def __init__(self) -> None:
+        self.kernels, self.may_share = 0, usable_cores() > 1 and not _prepared
+        self.helper: subprocess.Popen[bytes] | None = None
+        self.began = self._told = time.monotonic()
+
+    def on_start(self, happening: event.Event) -> None:
+        if not happening.data["dispatcher"].py_func.__module__.startswith("streamrec"):
+            return
+        now = time.monotonic()
+        if not self.kernels:
+            log.info("Compiling the kernels, which can take a minute. Later starts load them from a cache.")
+            self._start_helper()
+        elif now - self._told >= _REPORT_EVERY_S:
+            log.info("Compiling kernel %d, after %.0f s.", self.kernels + 1, now - self.began)
+            self._told = now
+        self.kernels += 1
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+    def _start_helper(self) -> None:
+        # Whatever becomes of it, this process compiles what it then does not find in the cache.
+        with suppress(OSError):
+            if self.may_share:
+                self.helper = subprocess.Popen(
+                    [sys.executable, "-m", __name__],
+                    cwd=Path(__file__).parents[2],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+
+
+def prepare_kernels(configs: Iterable[Config]) -> None:
+    """Load from the cache, or compile, every kernel that ``configs`` need."""
+    by_text = {config.model_dump_json(exclude={"sensitivity"}): config for config in configs}
+    if not (new := [config for text, config in by_text.items() if text not in _prepared]):
+        return
+    with event.install_listener("numba:compile", progress := _Progress()):
+        try:
+            for config in new:
+                _measure_noise(config)
+            with suppress(subprocess.TimeoutExpired):
+                if progress.helper:
+                    progress.helper.wait(_LONGEST_WAIT_S)
+        finally:
+            progress.may_share = False
+            if progress.helper:
+                progress.helper.kill()
+                progress.helper.communicate()
+        if not _prepared:
+            _decide_on_noise()
+    _prepared.update(by_text)
+    if progress.kernels:
+        log.info("Compiled the kernels in %.0f s.", time.monotonic() - progress.began)
+
+
+def _measure_noise(config: Config) -> None:
+    given = config.conditioning
+    edges = [edge for table in config.measures.values() for edge in table.filter_hz or ()]
+    rate = given.rate_hz or max(256.0, given.min_fs_hz, *(2.5 * edge for edge in edges))
+    # Twice the rate, so that the resampler is among the kernels.
+    plain = ConditioningSettings(band_hz=(rate / 100, rate / 4), rate_hz=rate)
+    for name, table in config.measures.items():
+        single = config.model_copy(update={"conditioning": plain, "measures": {name: table}})
+        try:
+            measurer = Measurer(StreamInfo("noise", 2 * rate, ("a", "b")), single)
+        except InputError:
+            # It needs the stream's own rate, and is compiled when that is known.
+            continue
+        seconds = table.window_s + 2 * config.hop_s + 1
+        measurer.update(np.random.default_rng(0).normal(size=(int(2 * rate * seconds), 2)))
+
+
+def _decide_on_noise() -> None:
     """A lost packet, a new gain, an episode and a stored baseline call kernels that quiet steps do not."""
-    rule = {
-        "kind": "ictal",
-        "all": [{"measure": "length", "scale": "ratio", "above": 2}],
-        "check_gain": False,
-    }
-    config = {"measures": {"length": {"kind": "line_length"}}, "rules": {"loud": rule}}
-    detector, noise = Detector(64, 2, config), np.random.default_rng(0).normal(size=(64 * 60, 2))
+    detector, noise = Detector(64, 2, _PLAIN), np.random.default_rng(0).normal(size=(64 * 60, 2))
     noise[100], noise[64 * 40 :] = np.nan, 8 * noise[64 * 40 :]
     for part in np.split(noise, [64, 128, 192, 256, 320]):
         detector.update(part)
@@ -26,21 +131,20 @@ def _compile_decider() -> None:
     detector.finish()
 
 
-def compile_kernels(config: ConfigLike) -> None:
-    """Compile, or load from the cache, every kernel that ``config`` needs, by measuring some noise."""
-    loaded = load_config(config)
-    _compile_decider()
-    given = loaded.conditioning
-    edges = [edge for table in loaded.measures.values() for edge in table.filter_hz or ()]
-    rate = given.rate_hz or max(256.0, given.min_fs_hz, *(2.5 * edge for edge in edges))
-    # Twice the rate, so that the resampler is among the kernels.
-    plain = ConditioningSettings(band_hz=(rate / 100, rate / 4), rate_hz=rate)
-    for name, table in loaded.measures.items():
-        single = loaded.model_copy(update={"conditioning": plain, "measures": {name: table}})
-        try:
-            measurer = Measurer(StreamInfo("noise", 2 * rate, ("a", "b")), single)
-        except InputError:
-            # It needs the stream's own rate, and is compiled when that is known.
-            continue
-        seconds = table.window_s + 2 * loaded.hop_s + 1
-        measurer.update(np.random.default_rng(0).normal(size=(int(2 * rate * seconds), 2)))
+def _decide_on_one_step() -> None:
+    """This compiles most of the decider, and none of the measurer."""
+    info, config = StreamInfo("noise", 64, ("a",)), load_config(_PLAIN)
+    values, spectra = np.ones((1, 1, 1)), np.ones((band_count(info.fs, config), 1, 1))
+    faults, has_spectrum = np.zeros((1, 1), np.int64), np.ones(1, np.bool_)
+    step = Measurements(np.ones(1), info.labels, faults, ("length",), values, spectra, has_spectrum)
+    Decider(info, config).update(step)
+
+
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    _decide_on_one_step()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamrec.alert import Alert
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.model import EARLY_MODEL, MODEL_KIND
@@ -104,8 +105,7 @@ class MeasureSessions(Task[Measured]):
             spans = [span for labels in found for span in labels.seizures]
             seizures[part], placed[part] = union(spans), len(shared.seizures) if shared else 0
         runs = {part: _Run(part) for part in parts}
-        for part, block in read_together(parts, progress):
-            runs[part].update(block)
+        read_together(parts, lambda part, block: runs[part].update(block), progress)
         sessions = [
             run.finish(self.item.name, seizures[part], unsure[part], placed[part])
             for part, run in runs.items()
@@ -116,6 +116,7 @@ class MeasureSessions(Task[Measured]):
 class _Run:
     def __init__(self, part: SubjectRecording) -> None:
         self._part, self._config = part, _with_inputs(part)
+        prepare_kernels([self._config])
         self._measurer, self._decider = Measurer(part.info, self._config), Decider(part.info, self._config)
         self._alerts: list[Alert] = []
         self._steps: list[tuple[float, bool, bool]] = []

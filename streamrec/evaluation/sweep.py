@@ -8,6 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from streamrec.alert import Alert, Kind
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.decider import Decider
 from streamrec.detection.measurer import Measurer
 from streamrec.detection.settings import Config
@@ -87,7 +88,9 @@ class _Deciders:
     def __init__(self, part: SubjectRecording, sensitivities: Sequence[float], warnings: bool) -> None:
         config = part.subject.config()
         self._hop_s, self._fs, self._end = config.hop_s, part.info.fs, 0
-        self._measurer = Measurer(part.info, _needed(config, config.sensitivity, warnings))
+        needed = _needed(config, config.sensitivity, warnings)
+        prepare_kernels([needed])
+        self._measurer = Measurer(part.info, needed)
         self._deciders = [
             Decider(part.info, _needed(config, s, warnings and s == config.sensitivity))
             for s in sensitivities
@@ -200,8 +203,7 @@ class Sweep(Task[Swept]):
 
     def _detect(self, parts: list[SubjectRecording], progress: Progress) -> list[list[Detections]]:
         deciders = {part: _Deciders(part, self._tried(part), self.warnings) for part in parts}
-        for part, block in read_together(parts, progress):
-            deciders[part].update(block)
+        read_together(parts, lambda part, block: deciders[part].update(block), progress)
         return [each.finish() for each in deciders.values()]
 
 

@@ -11,11 +11,11 @@ from queue import Empty, SimpleQueue
 from typing import Any, Self
 
 from streamrec.alert import Alert
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.settings import ConfigLike
 from streamrec.errors import InputError
 from streamrec.monitor.identity import default_name
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.kernels import prepare_kernels
 from streamrec.monitor.source_list import WatchedSource, open_sources
 from streamrec.monitor.supervisor import Monitor
 from streamrec.monitor.trigger_targets import trigger_sender

@@ -20,10 +20,10 @@ from typing import Any, NoReturn
 
 from numba.core import event
 
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.settings import Config, load_config
 from streamrec.monitor.analyser import Analyser, DetectorError, Verdict
 from streamrec.monitor.frames import FrameReader, encode
-from streamrec.monitor.kernels import prepare_kernels
 from streamrec.monitor.process import settle_memory
 from streamrec.monitor.threads import HEAD_START_S
 from streamrec.registry import Plugin, mismatch

@@ -133,8 +133,7 @@ class DraftAnalysis:
                 if self._task.render:
                     run.readings = ReadingLog(self._stack.enter_context(tempfile.TemporaryFile(dir=folder)))
             run_of = {run.part: run for run in self.runs}
-            for part, block in read_together(list(run_of), progress):
-                run_of[part].update(block)
+            read_together(list(run_of), lambda part, block: run_of[part].update(block), progress)
 
     def publish(self) -> Analysed:
         """Write the outputs, once no run can get further alerts."""

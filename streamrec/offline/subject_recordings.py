@@ -1,6 +1,7 @@
 """From a file to one recording for each subject in it, all read in one pass."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from streamrec.detection.subjects import Subject, SubjectList, by_connection, ch
 from streamrec.errors import InputError, suggest
 from streamrec.offline.inputs import Input
 from streamrec.offline.recording_part import RecordingPart
+from streamrec.runtime.cores import usable_cores
 from streamrec.sinks.recorded.owner import read_owner
 from streamrec.sources import files
 from streamrec.sources.recording import Recording
@@ -17,6 +19,8 @@ from streamrec.text import free_name
 
 # One update's readings are all held at once, so a long block of few channels is cut.
 _PIECE_S = 60.0
+# About a quarter of a detector's time is Python's, which threads cannot share.
+_MOST_THREADS = 4
 
 
 class SubjectRecording(RecordingPart):
@@ -70,18 +74,24 @@ def by_file(parts: Sequence[SubjectRecording]) -> dict[Recording, list[SubjectRe
 
 
 def read_together(
-    parts: Sequence[SubjectRecording], progress: Callable[[float], None]
-) -> Iterator[tuple[SubjectRecording, Block]]:
-    """Each subject's samples in pieces of at most a minute, reporting how far they have got."""
+    parts: Sequence[SubjectRecording],
+    take: Callable[[SubjectRecording, Block], None],
+    progress: Callable[[float], None],
+) -> None:
+    """Have ``take`` called with each subject's samples, in order and in pieces of at most a minute.
+
+    The subjects of one piece are taken on several threads at once.
+    """
     groups = by_file(parts)
-    for done, (whole, own) in enumerate(groups.items()):
-        size = max(1, round(_PIECE_S * whole.info.fs))
-        for block in whole.blocks():
-            for start in range(0, len(block.samples), size):
-                time = None if block.time is None else block.time + start / whole.info.fs
-                piece = Block(block.index + start, block.samples[start : start + size], time)
-                yield from ((part, part.pick(piece)) for part in own)
-                progress((done + piece.end / max(whole.end, piece.end)) / len(groups))
+    with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS), "streamrec-subjects") as threads:
+        for done, (whole, own) in enumerate(groups.items()):
+            size, each = max(1, round(_PIECE_S * whole.info.fs)), threads.map if own[1:] else map
+            for block in whole.blocks():
+                for start in range(0, len(block.samples), size):
+                    time = None if block.time is None else block.time + start / whole.info.fs
+                    piece = Block(block.index + start, block.samples[start : start + size], time)
+                    list(each(take, own, [part.pick(piece) for part in own]))
+                    progress((done + piece.end / max(whole.end, piece.end)) / len(groups))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from datetime import UTC
 
 from streamrec.alert import Alert, iso_time
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.detector import Detector, failures_of, watched_times
 from streamrec.detection.subjects import new_detector
 from streamrec.episode import Span, episodes_of, union
@@ -39,6 +40,7 @@ class SubjectRun:
         gap_s: float = 0,
     ) -> None:
         self.part, self.stem, self.config = part, stem, part.subject.config()
+        prepare_kernels([self.config])
         try:
             self._detector: Detector = (
                 earlier._detector if earlier else new_detector(part.info, self.config, run=run, dated=True)

@@ -145,11 +145,14 @@ class BuildIndex(Task[None]):
                 copies = {
                     part: stack.enter_context((folder / p.name).open("wb")) for part, p in paths.items()
                 }
-                for part, block in read_together(list(makers), progress):
+
+                def take(part: SubjectRecording, block: Block) -> None:
                     makers[part].update(block)
                     if part in copies:
                         copies[part].write(block.samples.astype(np.float32).tobytes())
                         _extend(stretches[part], block)
+
+                read_together(list(makers), take, progress)
             for part, path in paths.items():
                 about = {
                     "fs": part.info.fs,

@@ -5,9 +5,9 @@ from contextlib import asynccontextmanager, closing
 
 import numpy as np
 
+from streamrec.detection.compiling import prepare_kernels
 from streamrec.detection.subjects import SubjectList
 from streamrec.monitor.journal import Journal
-from streamrec.monitor.kernels import prepare_kernels
 from streamrec.monitor.source_list import WatchedSource
 from streamrec.monitor.supervisor import Monitor
 from streamrec.runtime import clock
