@@ -17,7 +17,7 @@ from streamrec.detection.live_measures.guard import GuardedMeasure
 from streamrec.detection.measurements import Measurements
 from streamrec.detection.quality import FAULTS, Quality
 from streamrec.detection.settings import Config, output_name
-from streamrec.detection.steps import Stepper, Steps
+from streamrec.detection.steps import Stepper, Steps, earlier_samples
 from streamrec.errors import InputError
 from streamrec.measures.windows import SampleHistory, Windows
 from streamrec.reading import Floats, Indices, Mask
@@ -151,8 +151,11 @@ class Measurer:
         for signal in self._sections:
             groups.setdefault(signal if signal == _CONDITIONED else signal[1], []).append(signal)
         fs, channels = self._conditioner.fs, len(self.channels)
+        # At each rate that it passes through, a step may fall short by up to a sample.
+        step_s = self._hop_s - 1 / self._fs - 1 / fs
+        kept = {s: earlier_samples(samples, s[1] or fs, step_s) for s, samples in reach.items()}
         return [
-            _Bands(group, [self._sections[s] for s in group], fs, channels, max(reach[s] for s in group))
+            _Bands(group, [self._sections[s] for s in group], fs, channels, max(kept[s] for s in group))
             for group in groups.values()
         ]
 

@@ -11,7 +11,7 @@ from streamrec.detection import filters
 from streamrec.detection.amplitude import UsualAmplitude, find_implausible
 from streamrec.detection.bridging import Bridge
 from streamrec.detection.settings import Config
-from streamrec.detection.steps import Steps
+from streamrec.detection.steps import Steps, earlier_samples
 from streamrec.measures.jit import kernel, summing_kernel
 from streamrec.measures.medians import Singles
 from streamrec.measures.windows import SampleHistory
@@ -73,8 +73,8 @@ class Quality:
         self._second = max(8, round(fs))
         self._bridge = Bridge(fs, channels, settings.bridge_s)
         self._raw, self._notched = (
-            SampleHistory(channels, 2 * self._second),
-            SampleHistory(channels, self._second),
+            SampleHistory(channels, earlier_samples(seconds * self._second, fs, config.hop_s))
+            for seconds in (2, 1)
         )
         self._notch = filters.Filter(filters.notches(config.conditioning.notch_hz, fs), channels)
         self._every = max(1, int(1 / config.hop_s))

@@ -25,6 +25,11 @@ class Steps:
     after_gap: bool
 
 
+def earlier_samples(reach: int, fs: float, step_s: float) -> int:
+    """The most samples of a window of ``reach`` that lie before its last step, of ``step_s`` or more."""
+    return min(max(0, reach - int(fs * step_s) + 1), reach)
+
+
 class Stepper:
     """Step ``k`` ends ``k * hop_s`` after the first sample, so nothing after it depends on block sizes.
 

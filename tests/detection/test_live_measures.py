@@ -61,3 +61,19 @@ def test_every_kind_keeps_the_contract(kind):
     values = np.array(list(whole[-1].values.values()))
     assert np.isfinite(values[:, :2]).any()
     assert np.isnan(values[:, 2]).all()
+
+
+@pytest.mark.parametrize(("fs", "hop_s"), [(50, 0.11), (77, 0.5), (256, 1.0), (250, 2.5)])
+def test_a_window_is_whole_where_steps_differ_in_length(fs, hop_s, monkeypatch):
+    table = {"kind": "line_length", "window_s": 2, "rate_hz": 400}
+    config = load_config({"hop_s": hop_s, "conditioning": {"rate_hz": 128}, "measures": {"m": table}})
+    x = np.random.default_rng(0).normal(size=(12 * fs, 1))
+
+    def values():
+        measurer, parts = Measurer(StreamInfo("s", fs, ("a",)), config), np.split(x, 3 * fs)
+        return np.hstack([steps.values for part in parts for steps in measurer.update(part)])
+
+    found = values()
+    monkeypatch.setattr("streamrec.detection.measurer.earlier_samples", lambda reach, *_: 2 * reach)
+    assert np.isfinite(found[0, -1, 0])
+    np.testing.assert_array_equal(found, values())
