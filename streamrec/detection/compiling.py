@@ -4,6 +4,7 @@ Run as a program, it puts the decider's kernels into numba's cache.
 """
 
 import logging
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -11,15 +12,17 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from numba.core import event
 
+from streamrec.config import MAX_RATE_HZ
 from streamrec.detection.decider import Decider
 from streamrec.detection.detector import Detector
 from streamrec.detection.measurements import Measurements
 from streamrec.detection.measurer import Measurer
+from streamrec.detection.routine import go_on
 from streamrec.detection.settings import ConditioningSettings, Config, load_config
 from streamrec.detection.spectrum import band_count
 from streamrec.errors import InputError
@@ -37,6 +40,8 @@ _PLAIN = {
 }
 
 _prepared: set[str] = set()
+# Taken by the first call and never released, so that calls from several threads start one helper at most.
+_first_call = threading.Lock()
 
 
 class _Progress(event.Listener):
@@ -47,17 +52,17 @@ class _Progress(event.Listener):
     """
 
     def __init__(self) -> None:
-        self.kernels, self.may_share = 0, usable_cores() > 1 and not _prepared
+        self.kernels, self.may_share = 0, _first_call.acquire(blocking=False)
         self.helper: subprocess.Popen[bytes] | None = None
         self.began = self._told = time.monotonic()
 
     def on_start(self, happening: event.Event) -> None:
-        if not happening.data["dispatcher"].py_func.__module__.startswith("streamrec"):
+        if not str(happening.data["dispatcher"].py_func.__module__).startswith("streamrec."):
             return
         now = time.monotonic()
         if not self.kernels:
             log.info("Compiling the kernels, which can take a minute. Later starts load them from a cache.")
-            self._start_helper()
+            self.helper = _start_helper() if self.may_share and _can_share() else None
         elif now - self._told >= _REPORT_EVERY_S:
             log.info("Compiling kernel %d, after %.0f s.", self.kernels + 1, now - self.began)
             self._told = now
@@ -66,17 +71,27 @@ class _Progress(event.Listener):
     def on_end(self, happening: event.Event) -> None:
         pass
 
-    def _start_helper(self) -> None:
-        # Whatever becomes of it, this process compiles what it then does not find in the cache.
-        with suppress(OSError):
-            if self.may_share:
-                self.helper = subprocess.Popen(
-                    [sys.executable, "-m", __name__],
-                    cwd=Path(__file__).parents[2],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                )
+
+def _can_share() -> bool:
+    """Whether a helper would have a core and a cache folder. A worker's siblings take the other cores."""
+    has_python = bool(sys.executable) and not getattr(sys, "frozen", False)
+    has_cache = cast(Any, go_on).stats.cache_path is not None
+    return has_python and has_cache and usable_cores() > 1 and multiprocessing.parent_process() is None
+
+
+def _start_helper() -> subprocess.Popen[bytes] | None:
+    """Whatever becomes of it, this process compiles what it then does not find in the cache."""
+    try:
+        # It must find the same package, and the same cache where NUMBA_CACHE_DIR is relative.
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    except OSError:
+        return None
 
 
 def prepare_kernels(configs: Iterable[Config]) -> None:
@@ -105,8 +120,9 @@ def prepare_kernels(configs: Iterable[Config]) -> None:
 
 def _measure_noise(config: Config) -> None:
     given = config.conditioning
-    edges = [edge for table in config.measures.values() for edge in table.filter_hz or ()]
-    rate = given.rate_hz or max(256.0, given.min_fs_hz, *(2.5 * edge for edge in edges))
+    # A band's upper edge may lie far above any rate: the filter then leaves it out.
+    lows = [table.filter_hz[0] for table in config.measures.values() if table.filter_hz]
+    rate = given.rate_hz or min(MAX_RATE_HZ, max(256.0, given.min_fs_hz, *(2.5 * low for low in lows)))
     # Twice the rate, so that the resampler is among the kernels.
     plain = ConditioningSettings(band_hz=(rate / 100, rate / 4), rate_hz=rate)
     for name, table in config.measures.items():
