@@ -10,6 +10,7 @@ from streamrec.detection.subjects import Subject, SubjectList, by_connection, ch
 from streamrec.errors import InputError, suggest
 from streamrec.offline.inputs import Input
 from streamrec.offline.recording_part import RecordingPart
+from streamrec.registry import MEASURES
 from streamrec.runtime.cores import usable_cores
 from streamrec.sinks.recorded.owner import read_owner
 from streamrec.sources import files
@@ -73,6 +74,11 @@ def by_file(parts: Sequence[SubjectRecording]) -> dict[Recording, list[SubjectRe
     return groups
 
 
+def _has_plugin(part: SubjectRecording) -> bool:
+    measures = part.subject.table.get("measures", {})
+    return any(table["kind"] not in MEASURES.built_in for table in measures.values())
+
+
 def read_together(
     parts: Sequence[SubjectRecording],
     take: Callable[[SubjectRecording, Block], None],
@@ -80,12 +86,14 @@ def read_together(
 ) -> None:
     """Have ``take`` called with each subject's samples, in order and in pieces of at most a minute.
 
-    The subjects of one piece are taken on several threads at once.
+    The subjects of one piece are taken on several threads at once, unless one has a plug-in's measure. Its
+    instances may share state, and Ctrl-C could not stop one that hangs on another thread.
     """
     groups = by_file(parts)
     with ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS), "streamrec-subjects") as threads:
         for done, (whole, own) in enumerate(groups.items()):
-            size, each = max(1, round(_PIECE_S * whole.info.fs)), threads.map if own[1:] else map
+            size = max(1, round(_PIECE_S * whole.info.fs))
+            each = threads.map if own[1:] and not any(map(_has_plugin, own)) else map
             for block in whole.blocks():
                 for start in range(0, len(block.samples), size):
                     time = None if block.time is None else block.time + start / whole.info.fs
