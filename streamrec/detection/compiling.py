@@ -61,7 +61,7 @@ class _Progress(event.Listener):
             return
         now = time.monotonic()
         if not self.kernels:
-            log.info("Compiling the kernels, which can take a minute. Later starts load them from a cache.")
+            log.info("Compiling the kernels, which can take a few minutes. Later starts use a cache.")
             self.helper = _start_helper() if self.may_share and _can_share() else None
         elif now - self._told >= _REPORT_EVERY_S:
             log.info("Compiling kernel %d, after %.0f s.", self.kernels + 1, now - self.began)
