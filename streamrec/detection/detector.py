@@ -376,7 +376,7 @@ def _labels(channels: int | Sequence[str]) -> tuple[str, ...]:
         labels = tuple(f"ch{number + 1}" for number in range(channels))
     elif isinstance(channels, str):
         labels = (channels,)
-    elif hasattr(channels, "__iter__"):
+    elif np.iterable(channels):
         labels = tuple(map(str, channels))
     else:
         labels = ()

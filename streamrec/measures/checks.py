@@ -76,7 +76,11 @@ def warn_if_transposed(series: NDArray[np.float64], name: str = "x", *, stacklev
 
 def _is_number(value: Any) -> bool:
     # The test for Real is slow enough to show in the time of a short window.
-    return type(value) in (int, float) or (isinstance(value, Real) and not isinstance(value, bool))
+    if type(value) in (int, float):
+        return True
+    if isinstance(value, np.ndarray):
+        return value.ndim == 0 and value.dtype.kind in "iuf"
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def whole_number(value: Any, name: str, *, minimum: int, maximum: int = 2**31 - 1) -> int:

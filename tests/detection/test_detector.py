@@ -206,6 +206,7 @@ def test_alerts_carry_the_time_where_it_is_known():
         (lambda: Detector(0), "positive rate"),
         (lambda: Detector(10), "at least 50 Hz"),
         (lambda: Detector(FS, 0), "positive count"),
+        (lambda: Detector(FS, np.array(3)), "positive count"),
         (lambda: Detector(FS, ["a", "a"]), "label of its own"),
         (lambda: Detector(FS, 1, "scapl"), "Did you mean 'scalp'"),
         (lambda: Detector(FS, 3).update(SEIZURE.T), "transpose"),

@@ -76,6 +76,11 @@ def test_gain_and_offset_do_not_matter(measure, gain, offset):
     assert measure(NOISE * gain + offset) == pytest.approx(measure(NOISE))
 
 
+def test_an_array_of_no_dimensions_is_one_number():
+    found = multiscale_permutation_entropy(NOISE, scales=np.array(3), dim=np.array(4))
+    assert found.tolist() == multiscale_permutation_entropy(NOISE, scales=[1, 2, 3], dim=4).tolist()
+
+
 def test_spikes_lower_the_weighted_entropy_alone():
     x = NOISE + 30 * (np.arange(len(NOISE)) % 100 < 10) * (np.arange(len(NOISE)) % 10)
     assert weighted_permutation_entropy(x) < 0.85 < 0.98 < permutation_entropy(x)
@@ -103,6 +108,8 @@ def test_bad_arguments_are_named(measure, arguments, message):
         ([], "empty"),
         ([1, 0], "at least 1"),
         (2.5, "whole"),
+        (np.array(2.5), "whole"),
+        (np.array(True), "whole"),
         (301, "scale 301.*903 samples"),
         (10**9, "short"),
     ],

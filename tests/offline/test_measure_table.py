@@ -174,6 +174,7 @@ def test_only_the_dataframe_needs_pandas(monkeypatch, tmp_path):
         ({"channels": [0]}, "one or more labels"),
         ({"measures": ["rqa"]}, "must be functions"),
         ({"measures": []}, "must be functions"),
+        ({"measures": np.array(3)}, "must be functions"),
         ({"measures": [rqa, partial(rqa, dim=2)]}, "one name"),
         ({"measures": {"channel": np.ptp}}, "two columns called 'channel'"),
         ({"measures": order_coupling}, "max_lag.*partial"),

@@ -75,7 +75,8 @@ def multiscale_permutation_entropy(
     series = as_series(x, largest=_LARGEST_SAMPLE)
     dim, delay = checked_embedding(dim, delay)
     lengths: list[int] | range
-    if isinstance(scales, Iterable):
+    # An array of no dimensions claims to be iterable, but is one number.
+    if isinstance(scales, Iterable) and np.iterable(scales):
         lengths = [positive_int(scale, "Each of scales") for scale in scales]
         if not lengths:
             raise InputError("scales is empty. Give the block lengths, or the longest.")

@@ -176,7 +176,7 @@ def _by_name(measures: Any) -> dict[str, Function]:
     if isinstance(measures, Mapping):
         named = [(str(name), function) for name, function in measures.items()]
     else:
-        functions = measures if isinstance(measures, Iterable) else [measures]
+        functions = measures if np.iterable(measures) else [measures]
         inner = [(one.func if isinstance(one, partial) else one, one) for one in functions]
         named = [(getattr(func, "__name__", type(func).__name__).strip("<>"), one) for func, one in inner]
     if not named or not all(callable(function) for _, function in named):
