@@ -43,6 +43,11 @@ class Overrides:
     labels: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        for name, given in (("channels", self.channels), ("labels", self.labels)):
+            try:
+                iter(() if given is None else given)
+            except TypeError:
+                raise InputError(f'{name} must be labels, such as ["F7", "T7"], not {given!r}.') from None
         if self.fs is not None and not (math.isfinite(self.fs) and self.fs > 0):
             raise InputError(f"--fs must be a positive number of hertz, not {self.fs}.")
         if self.unit is not None and microvolts_per(self.unit) is None:

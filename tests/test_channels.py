@@ -1,4 +1,5 @@
 import mne
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -159,3 +160,10 @@ def test_labels_name_a_files_channels_with_or_without_its_time_column(tmp_path):
 def test_a_clinics_other_inputs_are_left_out(eeg, others):
     labels = f"{eeg}|{others}".split("|")
     assert [labels[at] for at in choose_channels(labels)[0]] == eeg.split("|")
+
+
+@pytest.mark.parametrize("given", [3, np.array("T7")])
+@pytest.mark.parametrize("name", ["channels", "labels"])
+def test_what_is_no_list_of_labels_is_refused(name, given):
+    with pytest.raises(InputError, match=f"{name} must be labels"):
+        Overrides(**{name: given})
