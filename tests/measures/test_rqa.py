@@ -198,7 +198,7 @@ def test_works_where_no_cache_can_be_written():
     script = (
         "import numpy as np; from streamrec.measures.rqa.tiles import scale_for as kernel;"
         "from streamrec.measures.rqa.plan import Plan, allocate;"
-        "plan = Plan(2, 1, 2, 1, 1, True, 0, 0.0, 2, 2, 1, False);"
+        "plan = Plan(2, 1, 2, 1, 1, True, 0, 0.0, 2, 2, 1, False, 0, 2, 1, 1);"
         "memory = allocate(plan, 0, 0, np.eye(2, 1));"
         "print(kernel(tuple(plan), memory, 0.5)[0], kernel.stats.cache_path)"
     )

@@ -20,7 +20,9 @@ from streamrec import (
     recurrence_matrix,
     rqa,
 )
-from streamrec.measures.rqa.rows import MatrixRows
+from streamrec.measures.rqa import small, tiles
+from streamrec.measures.rqa.result_types import result_of
+from streamrec.measures.rqa.window import measure_rows, rows_of
 from tests.measures import naive_rqa as naive
 from tests.measures import rqa_cases as cases
 from tests.measures.test_rqa import NOISE, peak_bytes
@@ -59,7 +61,9 @@ def test_cross_equals_the_naive_twin(data, rows, columns):
     lengths = lengths_from(options)
     matrix, threshold = naive.matrix(x, y, **options)
     np.testing.assert_array_equal(cross_recurrence_matrix(x, y, **options), matrix, strict=True)
-    assert_measures(cross_rqa(x, y, **options, **lengths, extended=True), matrix, threshold, lengths)
+    result = cross_rqa(x, y, **options, **lengths, extended=True)
+    assert_measures(result, matrix, threshold, lengths)
+    assert astuple(cross_rqa(x, y, **options, **lengths)) == astuple(result)[:8]
 
 
 @settings(max_examples=30)
@@ -77,21 +81,30 @@ def test_joint_equals_the_naive_twin(data, states):
     assert astuple(joint_rqa(x, y, **pairs, **lengths)) == astuple(result)[:8]
 
 
-@pytest.mark.parametrize("shape", cases.SHAPES)
-def test_a_rate_is_exact_where_the_distances_near_it_cannot_all_be_kept(shape):
-    x, y = np.split(cases.signal(shape, 500), [200])
-    for rate in (0.001, 0.05, 0.6):
-        found = MatrixRows(cases.checked({"dim": 2, "recurrence_rate": rate}), x, y, most_kept=100)
-        assert found.threshold() == naive.matrix(x, y, dim=2, recurrence_rate=rate)[1]
+@settings(max_examples=40)
+@given(st.data(), STATES, STATES, cases.options())
+def test_long_series_are_counted_alike_in_tiles_and_in_rows(data, rows, columns, options):
+    sizes = cases.samples_for(columns, options), cases.samples_for(rows, options)
+    both, checked = data.draw(cases.signals(sum(sizes))), cases.checked(options | {"extended": True})
+    lengths = lengths_from(options)
+    matrix, threshold = naive.matrix(*np.split(both, sizes[:1])[::-1], **options)
+    plan = checked.plan(*both.shape, sizes[1])
+    assert tuple(tiles.measures(plan, both, print, 2)) == naive.measures(matrix, threshold, **lengths)
+    values = measure_rows([rows_of(checked, both, of_x=sizes[1])], checked)
+    assert_measures(result_of(values), matrix, threshold, lengths)
 
 
-@pytest.mark.parametrize("factor", [0, 0.5, 2])
-def test_a_rate_is_exact_where_the_sample_misleads(factor):
-    class Misled(MatrixRows):
-        def _sample(self, count):
-            return factor * super()._sample(count)
-
-    assert Misled(cases.checked({}), X[:, None], Y[:, None]).threshold() == naive.matrix(X, Y)[1]
+@settings(max_examples=30)
+@given(st.data(), STATES, cases.options(), st.sampled_from([1, 7, 65]))
+def test_cross_is_exact_as_it_slides_and_in_both_orders_of_a_small_window(data, states, options, hop):
+    window = cases.samples_for(states, options)
+    x, y = np.split(data.draw(cases.signals(2 * (window + 9 * hop)))[:, 0], 2)
+    results = SlidingCrossRQA(window=window, hop=hop, **options).update(x, y)
+    x, y = x[-window:], y[-window:]
+    assert results[-1] == cross_rqa(x, y, **options)
+    ends, usable = np.array([2 * window]), np.ones((1, 1), bool)
+    both = small.measures(cases.checked(options), np.r_[y, x][None], ends, 2 * window, usable, cross=True)
+    assert tuple(both.flat) == astuple(results[-1]) + astuple(cross_rqa(y, x, **options))
 
 
 def test_a_series_with_itself_gives_its_own_measures():
@@ -161,7 +174,12 @@ def test_agrees_with_pyunicorn():
 )
 @pytest.mark.parametrize(
     ("kind", "function", "delay"),
-    [(SlidingRQA, rqa, 2), (SlidingCrossRQA, cross_rqa, (2, 3)), (SlidingJointRQA, joint_rqa, (2, 3))],
+    [
+        (SlidingRQA, rqa, 2),
+        (SlidingCrossRQA, cross_rqa, 2),
+        (SlidingCrossRQA, cross_rqa, (2, 3)),
+        (SlidingJointRQA, joint_rqa, (2, 3)),
+    ],
 )
 def test_sliding_equals_each_window_alone(kind, function, delay, options):
     streams, options = (
@@ -196,7 +214,7 @@ def test_a_chunk_that_is_refused_loses_nothing():
 @pytest.mark.parametrize("function", [cross_rqa, joint_rqa])
 def test_progress_rises_to_one(function):
     shares = []
-    function(NOISE, NOISE[::-1], extended=True, progress=shares.append)
+    function(NOISE, NOISE[::-1], neighbours=9, progress=shares.append)
     assert len(shares) > 5
     assert shares == sorted(shares)
     assert 0 < shares[0] < shares[-1] == 1

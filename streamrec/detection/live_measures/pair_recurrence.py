@@ -1,7 +1,6 @@
 """Cross and joint recurrence quantification between channels."""
 
 from abc import abstractmethod
-from itertools import combinations
 from typing import Self, TypeVar
 
 import numpy as np
@@ -12,14 +11,18 @@ from streamrec.detection.live_measures.pairs import PairTable
 from streamrec.detection.live_measures.recurrence import MatrixSettings, mostly_tied
 from streamrec.errors import InputError, suggest
 from streamrec.measures.ring import RingBuffer
+from streamrec.measures.rqa import small
+from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import EXTENDED, MEASURES, Engine
 from streamrec.measures.rqa.histograms import count_lines, measures_of
 from streamrec.measures.rqa.joint import JointCounter
-from streamrec.measures.rqa.rows import MatrixRows, blocks_of
-from streamrec.measures.rqa.window import measure_rows, own_rows
+from streamrec.measures.rqa.rows import blocks_of
+from streamrec.measures.rqa.two_series import measure_cross
+from streamrec.measures.rqa.window import rows_of
 from streamrec.reading import Floats, Mask
 
 _MOST_ENTRIES = 2**31  # In the matrices of all pairs: seconds for each step.
+_BATCH = 256  # Pairs whose samples are copied at a time.
 _THRESHOLD = MEASURES.index("threshold")
 
 
@@ -65,7 +68,7 @@ class _PairRecurrence(Measure[S]):
     def __init__(self, settings: S, fs: float, channels: int, hop_s: float) -> None:
         super().__init__(settings, fs, channels, hop_s)
         self._table = PairTable(channels)
-        self._pairs = list(combinations(range(channels), 2))
+        self._pairs = np.transpose(np.triu_indices(channels, 1))
         self._options = settings.options(fs, self.window, channels)
         self._states = self.window - self._options.span
         if len(self._pairs) * self._states**2 > _MOST_ENTRIES:
@@ -87,7 +90,8 @@ class _PairRecurrence(Measure[S]):
             return {}
         names, outputs = self._options.measures(), {}
         values = np.full((len(self._pairs), len(names)), np.nan)
-        self._measure(self._ring.last(), usable, values)
+        window = self._ring.last()
+        self._measure(window, usable & (np.abs(window).max(axis=0) <= LARGEST), values)
         values[np.isinf(values)] = np.nan
         for name in self.settings.outputs()[:-1]:
             by_channel = self._table.update(values[:, names.index(name)], usable)
@@ -106,24 +110,33 @@ class CrossRecurrence(_PairRecurrence[CrossSettings]):
     settings_type = CrossSettings
 
     def _measure(self, window: Floats, usable: Mask, out: Floats) -> None:
-        series = np.ascontiguousarray(window.T)
+        series = np.ascontiguousarray(np.where(usable, window, 0).T)
         usable = usable & (np.ptp(series, axis=1) > 0)
         if self.settings.standardise:
             centred = series[usable] - series[usable].mean(axis=1, keepdims=True)
             centred /= np.abs(centred).max(axis=1, keepdims=True)  # The squares of a fading signal underflow.
             series = np.zeros_like(series)
             series[usable] = centred / centred.std(axis=1, keepdims=True)
-        for values, (a, b) in zip(out, self._pairs, strict=True):
-            if not (usable[a] and usable[b]):
-                continue
-            x, y = series[a, :, None], series[b, :, None]
-            options = self._options.for_samples(x, y)
-            forth = measure_rows([MatrixRows(options, x, y)], options)
-            if not options.neighbours:
-                options = options.at_threshold(forth[_THRESHOLD])
-            both = (forth + measure_rows([MatrixRows(options, y, x)], options)) / 2
-            if not mostly_tied(self._options, self._states, both[0], both[_THRESHOLD]):
-                values[:] = both
+        good = np.flatnonzero(usable[self._pairs].all(axis=1))
+        for start in range(0, len(good), _BATCH):
+            batch = good[start : start + _BATCH]
+            both = self._both_orders(series[self._pairs[batch]]).mean(axis=0)
+            both[:, mostly_tied(self._options, self._states, both[0], both[_THRESHOLD])] = np.nan
+            out[batch] = both.T
+
+    def _both_orders(self, pairs: Floats) -> Floats:
+        """From pairs by their two series by samples, the two orders by results by pairs."""
+        options, count, size = self._options, len(pairs), 2 * self.window
+        shape = 2, len(options.measures()), count
+        if options.suits_engine and small.suits(options, self.window, self.window):
+            series, usable = pairs.reshape(count, size), np.ones((1, count), bool)
+            return small.measures(options, series, np.array([size]), size, usable, cross=True).reshape(shape)
+        out = np.empty(shape)
+        for k, (x, y) in enumerate(pairs[..., None]):
+            out[0, :, k] = measure_cross((options, options), x, y)
+            known = options if options.neighbours else options.at_threshold(out[0, _THRESHOLD, k])
+            out[1, :, k] = measure_cross((known, known), y, x)
+        return out
 
 
 class JointRecurrence(_PairRecurrence[JointSettings]):
@@ -135,7 +148,7 @@ class JointRecurrence(_PairRecurrence[JointSettings]):
         super().__init__(settings, fs, channels, hop_s)
         if self._options.suits_engine:
             self._engine = Engine(self._options, self.window, channels=channels)
-            self._counter = JointCounter(self._engine, self._engine)
+            self._counter = JointCounter(self._engine, self._engine, self._options)
 
     def _measure(self, window: Floats, usable: Mask, out: Floats) -> None:
         if not self._options.suits_engine:
@@ -144,19 +157,19 @@ class JointRecurrence(_PairRecurrence[JointSettings]):
         self._engine.advance(window, self._shift, usable)
         own = self._engine.measures()
         good = np.isfinite(own[0]) & ~mostly_tied(self._options, self._states, own[0], own[_THRESHOLD])
-        for values, (a, b) in zip(out, self._pairs, strict=True):
+        for values, (a, b) in zip(out, self._pairs.tolist(), strict=True):
             if good[a] and good[b]:
                 values[:] = self._counter.measures(a, b)
 
     def _measure_anew(self, window: Floats, usable: Mask, out: Floats) -> None:
         options, n, matrices = self._options, self._states, {}
         for channel in np.flatnonzero(usable).tolist():
-            matrix = own_rows(options, window[:, [channel]])
+            matrix = rows_of(options, window[:, [channel]])
             blocks = list(blocks_of([matrix]))
             points = sum(int(np.bitwise_count(block).sum()) for block in blocks)
             if not mostly_tied(options, n, points / n**2, matrix.threshold()):
-                matrices[channel] = blocks
-        for values, (a, b) in zip(out, self._pairs, strict=True):
+                matrices[channel], plan = blocks, matrix.plan
+        for values, (a, b) in zip(out, self._pairs.tolist(), strict=True):
             if a in matrices and b in matrices:
-                lines = count_lines(map(np.bitwise_and, matrices[a], matrices[b]), (n, n), options.theiler)
+                lines = count_lines(plan, map(np.bitwise_and, matrices[a], matrices[b]))
                 values[:] = measures_of(lines, options, np.nan)

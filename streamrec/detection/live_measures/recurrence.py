@@ -26,6 +26,7 @@ from streamrec.measures.rqa.engine import (
     check_options,
     pairs_wanted,
 )
+from streamrec.measures.rqa.histograms import values_in
 from streamrec.measures.rqa.window import measure_window
 from streamrec.measures.windows import Windows
 from streamrec.reading import Floats, Mask
@@ -168,9 +169,12 @@ class Recurrence(BatchMeasure[RecurrenceSettings]):
     ) -> Floats:
         if engine:
             engine.advance(window[channels].T, shift, usable[channels])
-            return engine.measures()
+            if not self._options.extended:
+                return engine.measures()
         series = window[channels]
         values = np.full((len(self._outputs), len(series)), np.nan)
         for k in np.flatnonzero(usable[channels] & (np.abs(series).max(axis=1) <= LARGEST)).tolist():
-            values[:, k] = measure_window(self._options, series[k, :, None])[self._outputs]
+            options, columns = self._options, series[k, :, None]
+            found = values_in(engine, options, k) if engine else measure_window(options, columns)
+            values[:, k] = found[self._outputs]
         return np.where(np.isinf(values), np.nan, values)  # The divergence of no lines.

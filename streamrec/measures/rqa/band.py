@@ -50,7 +50,7 @@ def append_pairs(
     plain_loops()
     keys, pairs, left = at(work.keys, -64 * first), work.pairs, 0
     entry, cut = status.used, status.cut
-    moved, last = 64 * status.origin, lag + status.origin - plan.states + 1
+    moved, last = 64 * status.origin, status.origin - plan.rows + 1
     for p in range(count):
         pair = pairs[p]
         key = keys[pair & PLACE]
@@ -58,7 +58,8 @@ def append_pairs(
             strip[(pair & PLACE) >> 6] |= uint64(key < cut) << uint64(pair & 63)
             if entry < band.capacity:  # Past that the band has failed, and only its size matters.
                 band.keys[entry], band.pairs[entry] = key, pair + moved
-                band.lasts[entry] = max(((pair & PLACE) >> 6) + (pair & 63) + last, 0)
+                row = (pair & PLACE) >> 6
+                band.lasts[entry] = max(row + max((pair & 63) + lag - plan.split, 0) + last, 0)
             entry += 1
         else:
             pairs[left] = pair

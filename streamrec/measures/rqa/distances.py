@@ -8,11 +8,9 @@ from math import inf, sqrt
 
 from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.linking import inlined
-from streamrec.measures.rqa.plan import Plan, Workspace
+from streamrec.measures.rqa.plan import Plan, Workspace, gap_of
 from streamrec.measures.rqa.pointers import Pointer, at, bits_of, from_bits
-from streamrec.measures.vectors import (
-    plain_loops,
-)
+from streamrec.measures.vectors import plain_loops
 
 LARGEST = 1e300  # Beyond it a distance could overflow.
 FARTHEST = 1e305  # No two states are farther apart.
@@ -54,8 +52,9 @@ def exact_distances(plan: Plan, work: Workspace, count: int) -> None:
     series, pairs, distances = work.series, work.pairs, work.distances
     # Oldest coordinate first, and at each delay every variable in turn.
     span, last = (plan.dim - 1) * plan.delay, (plan.variables - 1) * plan.samples
+    others = at(series, gap_of(plan))
     for p in range(count):
-        newer, older = at(series, (pairs[p] & PLACE) >> 6), at(series, older_of(pairs[p]))
+        newer, older = at(series, (pairs[p] & PLACE) >> 6), at(others, older_of(pairs[p]))
         total, most, t = 0.0, 0.0, span
         if not plan.euclidean:
             while t >= 0:

@@ -16,7 +16,7 @@ from streamrec.measures.rqa.keys import MOST_MANHATTAN_TERMS, ROWS
 from streamrec.measures.rqa.plan import Plan, allocate
 from streamrec.measures.rqa.pointers import aligned
 from streamrec.measures.rqa.selection import sample_size
-from streamrec.measures.rqa.sliding_matrix import advance, first_origin
+from streamrec.measures.rqa.sliding_matrix import advance, first_origin, unpack
 
 DEFAULT_RATE = 0.05
 MAX_STATES = 100_000  # Up to 2.4 GB.
@@ -49,8 +49,8 @@ class Options:
 
     @property
     def suits_engine(self) -> bool:
-        """Whether the matrix is symmetric, has one rule in every window, and needs no histograms."""
-        return self.threshold_std is None and self.neighbours is None and not self.extended
+        """Whether the matrix has one threshold, and one rule for it in every window."""
+        return self.threshold_std is None and self.neighbours is None
 
     def measures(self) -> tuple[str, ...]:
         """The names of the results."""
@@ -84,9 +84,11 @@ class Options:
             )
         return count
 
-    def plan(self, samples: int, variables: int = 1) -> Plan:
-        """The plan for a window of ``samples`` samples."""
-        n = state_count(samples, self.dim, self.delay, minimum=2)
+    def plan(self, samples: int, variables: int = 1, of_x: int = 0) -> Plan:
+        """The plan for a window of ``samples`` samples, or for ``y`` and then ``of_x`` samples of ``x``."""
+        m, rate = state_count(samples - of_x, self.dim, self.delay, minimum=2), self.recurrence_rate
+        split = of_x - self.span if of_x else 0
+        longest = max(split, m)
         if self.norm == "manhattan" and self.dim * variables > MOST_MANHATTAN_TERMS:
             raise InputError(
                 f"The Manhattan norm takes states of at most {MOST_MANHATTAN_TERMS:,} coordinates, and these "
@@ -95,16 +97,20 @@ class Options:
         return Plan(
             samples=samples,
             variables=variables,
-            states=n,
+            states=split + m,
             dim=self.dim,
             delay=self.delay,
             euclidean=self.norm == "euclidean",
-            rank=0 if self.recurrence_rate is None else pairs_wanted(n, self.recurrence_rate),
+            rank=0 if rate is None else points_wanted(split * m, rate) if split else pairs_wanted(m, rate),
             threshold=self.threshold or 0.0,
-            lmin=min(self.lmin, n + 1),
-            vmin=min(self.vmin, n + 1),
-            theiler=self.theiler,
+            lmin=min(self.lmin, longest + 1),
+            vmin=min(self.vmin, longest + 1),
+            theiler=min(self.theiler, longest),
             manhattan=self.norm == "manhattan",
+            split=split,
+            rows=split or m,
+            pairs=split * m if split else m * (m - 1) // 2,
+            orders=1,
         )
 
 
@@ -168,14 +174,14 @@ def pairs_wanted(states: int, recurrence_rate: float) -> int:
     return max(0, (points_wanted(states * states, recurrence_rate) - states + 1) // 2)
 
 
-def _band_capacity(states: int) -> int:
+def _band_capacity(pairs: int) -> int:
     """Room for the pairs of the widest band, which has the drift margin at a recurrence rate of 0.5."""
-    return int(7 * states ** (4 / 3)) + 320 & -64
+    return int(7 * (2 * pairs) ** (2 / 3)) + 320 & -64
 
 
-def _matrix_words(states: int) -> int:
-    """Room for the strips, for the ties that follow them, and for both to slide."""
-    return lines.strip_words(states, ceil(states / 64) + 1) + first_origin(states)
+def _spare_words(states: int) -> int:
+    """Room for the ties that follow the strips, and for both to slide."""
+    return (states + 7 & -8) + first_origin(states)
 
 
 class Engine:
@@ -186,17 +192,22 @@ class Engine:
         window: Samples in a window.
         channels: How many separate matrices.
         variables: How many series make up the states of each.
+        of_x: For cross recurrence, the window is ``y`` and then so many samples of ``x``. It can slide only
+            if they are equally long.
 
     Attributes:
         plan: That of each matrix.
     """
 
-    def __init__(self, options: Options, window: int, *, channels: int = 1, variables: int = 1) -> None:
-        n = options.states(window)
-        self.plan = plan = options.plan(window, variables)
-        capacity, sample = (_band_capacity(n), sample_size(n)) if plan.rank else (0, 0)
+    def __init__(
+        self, options: Options, window: int, *, channels: int = 1, variables: int = 1, of_x: int = 0
+    ) -> None:
+        n = max(options.states(window - of_x), of_x - options.span)
+        self.plan = plan = options.plan(window, variables, of_x)
+        capacity, sample = (_band_capacity(plan.pairs), sample_size(plan.pairs)) if plan.rank else (0, 0)
         keys = aligned(channels * (capacity + 64), np.uint16).reshape(channels, -1)
-        self._words = aligned(channels * _matrix_words(n), np.uint64).reshape(channels, -1)
+        self._size = lines.words_for(plan, plan.states + 63 >> 6)
+        self._words = aligned(channels * (self._size + _spare_words(n)), np.uint64).reshape(channels, -1)
         self._statuses = np.zeros(channels, STATUS)
         memory = allocate(plan, ROWS, max(64 * ROWS, capacity))
         band = keys, aligned(keys.size, np.int64), aligned(keys.size, np.int16), self._statuses
@@ -207,7 +218,8 @@ class Engine:
     @staticmethod
     def bytes_for(states: int) -> int:
         """The most memory that one channel takes, whatever its samples, beside a shared workspace."""
-        return 8 * _matrix_words(states) + 12 * _band_capacity(states)
+        words = lines.strip_words(states, states + 63 >> 6) + _spare_words(states)
+        return 8 * words + 12 * _band_capacity(states * states // 2)
 
     def advance(
         self, window: NDArray[np.float64], shift: int = 0, usable: NDArray[np.bool_] | None = None
@@ -227,5 +239,11 @@ class Engine:
 
     def words(self, channel: int) -> NDArray[np.uint64]:
         """A channel's matrix, in the layout of ``lines``."""
-        origin, n = self._statuses["origin"][channel], self.plan.states
-        return self._words[channel, origin : origin + lines.strip_words(n, n + 63 >> 6)]
+        origin = self._statuses["origin"][channel]
+        return self._words[channel, origin : origin + self._size]
+
+    def matrix(self) -> NDArray[np.bool_]:
+        """The first channel's matrix, oldest state first."""
+        out = np.zeros((self.plan.rows, self.plan.states - self.plan.split), np.bool_)
+        unpack(tuple(self.plan), self.words(0), out)
+        return out

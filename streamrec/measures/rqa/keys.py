@@ -15,7 +15,7 @@ from streamrec.measures.instructions import lowest_bit, popcount
 from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.distances import FARTHEST
 from streamrec.measures.rqa.linking import inlined, specialised
-from streamrec.measures.rqa.plan import Plan, Workspace
+from streamrec.measures.rqa.plan import Plan, Workspace, gap_of
 from streamrec.measures.rqa.pointers import Pointer, at, retype, words_on_stack
 from streamrec.measures.vectors import (
     Lanes,
@@ -169,14 +169,24 @@ def _keys_in_memory(
 
 
 @inner_kernel
+def drop_keys(keys: Pointer, start: int, stop: int, end: int) -> None:
+    """In a range of rows, make far the keys whose row and lane add up to ``end`` or more."""
+    plain_loops()
+    for row in range(max(end - 63, start), stop):
+        lanes = load(keys, 64 * row, 64)
+        store(keys, 64 * row, lanes | lane_numbers(lanes) + (2**14 - (end - row)) & 2**14)
+
+
+@inner_kernel
 def measure_keys(
     plan: Plan, work: Workspace, scale: Scale, lag: int, first: int, rows: int, keys: Pointer
 ) -> None:
     """Write the keys of ``rows`` states from ``first`` on, each against 64 states from ``lag`` older."""
     plain_loops()
+    apart = lag + gap_of(plan)
     if plan.euclidean and plan.variables == 1 and plan.dim <= 6 and scale.bits <= 32:
         # Each call becomes a loop of its own, with no branch and no sum that it does not need.
-        arguments = plan.delay, work.rounded, lag, first, rows, keys
+        arguments = plan.delay, work.rounded, apart, first, rows, keys
         if plan.dim == 1:
             _keys_for_dim(1, scale.bits, arguments)
         elif plan.dim == 2:
@@ -190,12 +200,12 @@ def measure_keys(
         elif plan.dim == 6:
             _keys_for_dim(6, scale.bits, arguments)
     else:
-        _keys_in_memory(plan, work, scale, lag, first, rows, keys)
-    # The oldest states have fewer than 64 others.
-    for row in range(max(plan.states - 63 - lag - first, 0), rows):
+        _keys_in_memory(plan, work, scale, apart, first, rows, keys)
+    # The oldest states have fewer than 64 others, and a state of x is compared with none of x.
+    drop_keys(keys, 0, rows, plan.states - lag - first)
+    for row in range(min(plan.split - lag - first, rows)):
         lanes = load(keys, 64 * row, 64)
-        beyond = lane_numbers(lanes) + (2**14 - (plan.states - lag - first - row)) & 2**14
-        store(keys, 64 * row, lanes | beyond)
+        store(keys, 64 * row, lanes | lane_numbers(lanes) - (plan.split - lag - first - row) & 2**14)
 
 
 @inner_kernel

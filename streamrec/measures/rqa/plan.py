@@ -1,4 +1,9 @@
-"""What the kernels are given: the arguments of an analysis, and memory to work in."""
+"""What the kernels are given: the arguments of an analysis, and memory to work in.
+
+States are numbered by age, 0 the newest, and one series needs only the pairs of a state with an older one: a
+triangle. For cross recurrence, the states of ``y`` are numbered after those of ``x``. The matrix is then the
+corner of that triangle where the pairs have a state of each, and the same kernels go over only that corner.
+"""
 
 from itertools import accumulate
 from typing import NamedTuple
@@ -6,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamrec.measures.jit import inner_kernel
 from streamrec.measures.rqa.linking import inlined
 from streamrec.measures.rqa.pointers import Pointer, address, aligned, at, retype
 
@@ -19,6 +25,10 @@ class Plan(NamedTuple):
         samples: Of each variable.
         euclidean: Whether that is the norm. If ``manhattan`` is not either, it is the maximum norm.
         rank: The threshold is the ``rank``-th smallest distance between two states. At 0 it is ``threshold``.
+        split: How many of the ``states`` are those of ``x``, in cross recurrence. Otherwise 0.
+        rows: Of the matrix.
+        pairs: In the triangle, or in its corner.
+        orders: 2 if the measures of a square cross matrix are followed by those of its transpose, or else 1.
     """
 
     samples: int
@@ -33,6 +43,22 @@ class Plan(NamedTuple):
     vmin: int
     theiler: int
     manhattan: bool
+    split: int
+    rows: int
+    pairs: int
+    orders: int
+
+
+@inner_kernel
+def rows_at(plan: Plan, lag: int) -> tuple[int, int]:
+    """The range of the rows that have a pair on the 64 diagonals from ``lag`` on."""
+    return max(plan.split - lag - 63, 0), min(plan.states - lag, plan.rows)
+
+
+@inner_kernel
+def gap_of(plan: Plan) -> int:
+    """How many samples later than its number an older state begins: no state spans both series."""
+    return plan.samples - plan.states - (plan.dim - 1) * plan.delay
 
 
 class Workspace(NamedTuple):

@@ -16,21 +16,22 @@ from streamrec.measures.rqa.pointers import Pointer, bits_of, from_bits
 from streamrec.measures.vectors import count_under, load, plain_loops, total, zeros
 
 
-def sample_size(states: int) -> int:
+def sample_size(pairs: int) -> int:
     """How many random pairs to measure. Fewer would leave a wider band, which costs more than it saves."""
-    return int((states * states / 2) ** (2 / 3) / 2) + 16
+    return int(pairs ** (2 / 3) / 2) + 16
 
 
 @inner_kernel
 def sample_distances(plan: Plan, work: Workspace, seed: int, count: int) -> None:
     """Write the distances of ``count`` random pairs to ``work``."""
     plain_loops()
-    random, states = uint64(seed), plan.states
+    random, others = uint64(seed), plan.states - max(plan.split, 1)
     for p in range(count):
         random = random * uint64(6364136223846793005) + uint64(1442695040888963407)  # Knuth's generator.
-        i = int64(random >> uint64(40)) * states >> 24
-        j = int64(random >> uint64(16) & uint64(0xFFFFFF)) * (states - 1) >> 24
-        lag = abs(j + (j >= i) - i)
+        i = int64(random >> uint64(40)) * plan.rows >> 24
+        j = int64(random >> uint64(16) & uint64(0xFFFFFF)) * others >> 24
+        j += plan.split if plan.split else j >= i
+        lag = abs(j - i)
         work.pairs[p] = lag >> 6 << 32 | 64 * min(i, j) + (lag & 63)
     exact_distances(plan, work, count)
 

@@ -11,6 +11,7 @@ from streamrec.measures.checks import as_series, positive_int, warn_if_transpose
 from streamrec.measures.ring import RingBuffer
 from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import Engine, Options, check_options
+from streamrec.measures.rqa.histograms import values_in
 from streamrec.measures.rqa.joint import JointCounter
 from streamrec.measures.rqa.result_types import RQAResult, result_of
 from streamrec.measures.rqa.two_series import (
@@ -18,6 +19,7 @@ from streamrec.measures.rqa.two_series import (
     OneOrPair,
     check_coordinates,
     cross_options,
+    end_to_end,
     joint_options,
     joint_samples,
     measure_cross,
@@ -134,7 +136,7 @@ class SlidingRQA:
                 return measure_window(self._options, window) if _finite(window) else _no_values(self._options)
             self._engine = Engine(self._options, len(window), variables=window.shape[1])
         self._engine.advance(window, self._windows.hop)
-        return self._engine.measures()[:, 0]
+        return values_in(self._engine, self._options)
 
 
 class _SlidingPair(ABC):
@@ -167,7 +169,7 @@ class _SlidingPair(ABC):
 
 
 class SlidingCrossRQA(_SlidingPair):
-    """``cross_rqa`` of every window of two streams. Each window is computed anew.
+    """``cross_rqa`` of every window of two streams, reusing what overlapping windows share.
 
     ``window``, ``hop`` and NaN are as in ``SlidingRQA``. The other arguments are those of ``cross_rqa``.
 
@@ -202,12 +204,20 @@ class SlidingCrossRQA(_SlidingPair):
             norm=norm, extended=extended,
         )  # fmt: skip
         super().__init__(window, hop, both)
+        self._engine: Engine | None = None
 
     def _prepare(self, x: Floats, y: Floats) -> None:
         check_coordinates(self._both, x, y)
 
     def _measure(self, x: Floats, y: Floats) -> Floats:
-        return measure_cross(self._both, x, y) if _finite(x, y) else _no_values(self._both[0])
+        first, second = self._both
+        if not second.suits_engine or (first.dim, first.delay) != (second.dim, second.delay):
+            return measure_cross(self._both, x, y) if _finite(x, y) else _no_values(self._both[0])
+        options, columns, of_x = end_to_end(self._both, x, y)
+        if self._engine is None:
+            self._engine = Engine(options, len(columns), variables=columns.shape[1], of_x=of_x)
+        self._engine.advance(columns, self._x.hop)
+        return values_in(self._engine, options)
 
 
 class SlidingJointRQA(_SlidingPair):
@@ -255,7 +265,7 @@ class SlidingJointRQA(_SlidingPair):
                 Engine(options, used, variables=own.shape[1])
                 for options, used, own in zip(self._both, self._used, (x, y), strict=True)
             ]
-            self._counter = JointCounter(*self._engines)
+            self._counter = JointCounter(self._engines[0], self._engines[1], self._both[0])
 
     def _measure(self, x: Floats, y: Floats) -> Floats:
         for engine, window in zip(self._engines, (x, y), strict=False):

@@ -20,12 +20,12 @@ from streamrec.measures.rqa.lines import (
     clear_margins,
     mark_pairs,
     quantify,
-    strip_words,
     strips_in,
+    words_for,
     write_nan,
 )
 from streamrec.measures.rqa.linking import inlined, linked_kernel
-from streamrec.measures.rqa.plan import Plan, Workspace, allocate, workspace
+from streamrec.measures.rqa.plan import Plan, Workspace, allocate, rows_at, workspace
 from streamrec.measures.rqa.pointers import address, aligned, at
 from streamrec.measures.rqa.selection import estimate_key, sample_distances, select
 
@@ -37,7 +37,7 @@ def suits(options: Options, window: int, hop: int) -> bool:
     states = window - (options.dim - 1) * options.delay
     # Measured. With a fixed threshold, sliding has no band to keep up.
     least_hop = states**2 / 16_000 if options.threshold is None else (states - 128) / 3
-    return states < 1000 and hop >= least_hop
+    return not options.extended and states < 1000 and hop >= least_hop
 
 
 def measures(
@@ -46,6 +46,7 @@ def measures(
     ends: NDArray[np.int64],
     window: int,
     usable: NDArray[np.bool_],
+    cross: bool = False,
 ) -> NDArray[np.float64]:
     """``MEASURES`` by windows by channels: NaN where a window is not usable or not finite.
 
@@ -55,20 +56,22 @@ def measures(
         ends: Window ``k`` is ``series[:, ends[k] - window : ends[k]]``.
         window: Samples in a window.
         usable: Windows by channels. Another layout than C's compiles the kernel a second time.
+        cross: Whether a window is ``y`` and then ``x``, equally long. The measures of their cross matrix are
+            followed by those of its transpose.
     """
-    out = np.empty((len(MEASURES), len(ends), len(series)))
-    if not _measure(series, ends, usable, out, *_prepare(options, window, get_ident())):
+    out = np.empty((len(MEASURES) * (1 + cross), len(ends), len(series)))
+    if not _measure(series, ends, usable, out, *_prepare(options, window, cross, get_ident())):
         raise ValueError("A window lies outside the series, or usable is not windows by channels.")
     return out
 
 
 @lru_cache(64)
-def _prepare(options: Options, window: int, thread: int) -> tuple[Any, ...]:
+def _prepare(options: Options, window: int, cross: bool, thread: int) -> tuple[Any, ...]:
     """The last arguments of ``_measure``. Each thread has its own memory."""
-    plan = options.plan(window)
-    sizes = range(plan.states, 0, -64)
-    words = aligned(strip_words(plan.states, len(sizes)), np.uint64)
-    return tuple(plan), allocate(plan, sum(sizes), 64 * sum(sizes)), words
+    plan = options.plan(window, of_x=window // 2)._replace(orders=2) if cross else options.plan(window)
+    lags = range(0, plan.states, 64)
+    rows = sum(min(plan.states - lag, plan.rows) for lag in lags)
+    return tuple(plan), allocate(plan, rows, 64 * rows), aligned(words_for(plan, len(lags)), np.uint64)
 
 
 @inlined
@@ -76,20 +79,22 @@ def _fill(plan: Plan, work: Workspace, middle: float, spread: float, strips: Str
     """Write the matrix of ``work.series`` to ``strips``, and give its threshold."""
     n, rank, threshold = plan.states, plan.rank, plan.threshold
     # With a reach of at least ``spread``, the samples fit in 16 bits: fastest, and mostly fine enough.
-    reach, share = max(threshold, spread) if threshold > spread / 4 else threshold, 2 * rank / (n * n)
+    reach, share = max(threshold, spread) if threshold > spread / 4 else threshold, rank / plan.pairs
+    among_keys = rank if plan.split else rank + n  # A triangle has keys for the main diagonal too.
     if rank:
         reach = spread * max(1.0, sqrt(plan.dim) * (0.4 + 0.7 * share) if plan.euclidean else 1 + share)
     place, may_shrink = int(share * _SAMPLE) + 3, True
     while True:
         scale, rows = rescale(plan, work, middle, spread, reach), 0
         for lag in range(0, n, 64):
-            measure_keys(plan, work, scale, lag, 0, n - lag, at(work.keys, 64 * rows))
-            rows += n - lag
+            start, stop = rows_at(plan, lag)
+            measure_keys(plan, work, scale, lag, start, stop - start, at(work.keys, 64 * rows))
+            rows += stop - start
         inner, outer = keys_around(plan, scale, threshold, threshold)
         slack, too_coarse = scale.error + scale.loss // 2 + 2, False
         if rank and reach:
-            key, width = estimate_key(work.keys, rows, 7, (rank + n + 6) // 7, 5500, 2000)
-            key, width = estimate_key(work.keys, rows, 1, rank + n, key, key // 14 + 2)
+            key, width = estimate_key(work.keys, rows, 7, (among_keys + 6) // 7, 5500, 2000)
+            key, width = estimate_key(work.keys, rows, 1, among_keys, key, key // 14 + 2)
             inner, outer = max(key - width - slack, 0), key + width + slack
             too_coarse = may_shrink and key < min(rank * slack // 150, 2000)
 
@@ -97,9 +102,11 @@ def _fill(plan: Plan, work: Workspace, middle: float, spread: float, strips: Str
             rows = count = inside = 0
             for lag in range(0, n, 64):
                 strip, keys = at(strips.first, (lag >> 6) * strips.stride), at(work.keys, 64 * rows)
-                listed, near = mark_keys(keys, lag, 0, n - lag, inner, outer, strip, at(work.pairs, count))
-                clear_margins(strip, n - lag)
-                rows, count, inside = rows + n - lag, count + listed, inside + near
+                (start, stop), pairs = rows_at(plan, lag), at(work.pairs, count)
+                size = stop - start
+                listed, near = mark_keys(keys, lag, start, size, inner, outer, at(strip, start), pairs)
+                clear_margins(strip, start, stop)
+                rows, count, inside = rows + size, count + listed, inside + near
             settled = not rank or (not reach and inside >= rank)
             if not rank or inside < rank <= inside + count:
                 exact_distances(plan, work, count)
@@ -139,7 +146,7 @@ def _measure(
     plan, work, windows, channels = Plan(*fields), workspace(memory), ends.shape[0], series.shape[0]
     if usable.shape[0] != windows or usable.shape[1] != channels:
         return False
-    strips = strips_in(address(words), plan.states, plan.states + 63 >> 6)
+    strips = strips_in(address(words), plan.rows, plan.states + 63 >> 6)
     for k in range(windows * channels):
         end, channel, result = ends[k // channels], k % channels, at(address(out), k)
         if not plan.samples <= end <= series.shape[1]:
@@ -154,5 +161,5 @@ def _measure(
             threshold = _fill(plan, work, middle, spread, strips)
             quantify(plan, strips, threshold, work.counts, result, windows * channels)
         else:
-            write_nan(result, windows * channels)
+            write_nan(plan, result, windows * channels)
     return True

@@ -28,16 +28,17 @@ from streamrec.measures.rqa.keys import ROWS, Scale, keys_around, mark_keys, mea
 from streamrec.measures.rqa.lines import (
     COUNTS,
     clear_margins,
+    count_diagonals,
     count_main_diagonal,
-    count_strip,
+    count_verticals,
     mark_pairs,
     strip_at,
-    strip_words,
     strips_in,
+    words_for,
     write_measures,
 )
 from streamrec.measures.rqa.linking import linked_kernel
-from streamrec.measures.rqa.plan import Plan, Workspace, allocate, workspace
+from streamrec.measures.rqa.plan import Plan, Workspace, allocate, rows_at, workspace
 from streamrec.measures.rqa.pointers import address, aligned, at, bits_of
 from streamrec.measures.rqa.selection import sample_distances, sample_size
 
@@ -95,14 +96,15 @@ def _run_tile(
     plan, scale, (low, high, drop) = Plan(*fields), Scale(*scaling), band
     own, common = workspace(memory), workspace(shared)
     work = Workspace(common.series, common.rounded, own.keys, own.pairs, own.distances, own.kept, own.counts)
-    n, strips, bins = plan.states, strips_in(address(words), plan.states, kept), address(histogram)
+    n, strips, bins = plan.states, strips_in(address(words), plan.rows, kept), address(histogram)
     inner, outer = keys_around(plan, scale, low, high)
     for c in range(max(start - (kept - 1) * with_lines, 0), end):
         strip, lag, below, least, most = strip_at(strips, c), 64 * c, 0, 2**63 - 1, -1
-        for first in range(0, n - lag, ROWS):
+        top, bottom = rows_at(plan, lag)
+        for first in range(top, bottom, ROWS):
             if address(stop)[0]:
                 return
-            rows = min(ROWS, n - lag - first)
+            rows = min(ROWS, bottom - first)
             measure_keys(plan, work, scale, lag, first, rows, work.keys)
             count, near = mark_keys(work.keys, lag, first, rows, inner, outer, at(strip, first), work.pairs)
             exact_distances(plan, work, count)
@@ -114,13 +116,14 @@ def _run_tile(
                 if low <= distance <= high:
                     bins[bits_of(distance) - bits_of(low) >> drop] += 1
                     least, most = min(least, bits_of(distance)), max(most, bits_of(distance))
-        clear_margins(strip, n - lag)
+        clear_margins(strip, top, bottom)
         if c >= start:
             counts = at(address(results), c * results.shape[1])
             counts[_BELOW], counts[_LEAST], counts[_MOST] = below, least, most
             if with_lines:
-                count_strip(plan, strips, c, counts)
-                if c == min(plan.vmin, n - 1) >> 6:
+                count_diagonals(plan, strips, c, counts)
+                count_verticals(plan, strips, c, counts, 0)
+                if not plan.split and c == min(plan.vmin, n - 1) >> 6:
                     count_main_diagonal(plan, strips, counts)
 
 
@@ -152,7 +155,7 @@ def measures(
     low = high = plan.threshold
     place, counted = 0, False
     if plan.rank:
-        sample, share = passes.sample(), plan.rank / (plan.states * (plan.states - 1) // 2)
+        sample, share = passes.sample(), plan.rank / plan.pairs
         while True:
             error = margin * (sqrt(len(sample) * share * (1 - share)) + 0.5)
             first, last = int(len(sample) * share - error), int(len(sample) * share + error)
@@ -188,7 +191,7 @@ class _Passes:
         self._plan, self._progress, self._done = plan, progress, 0.0
         strips = plan.states + 63 >> 6
         self._kept = min((plan.vmin + 63 >> 6) + 1, strips)
-        words, bins = strip_words(plan.states, self._kept), min(plan.states + 1, 2**20) if plan.rank else 1
+        words, bins = words_for(plan, self._kept), min(plan.states + 1, 2**20) if plan.rank else 1
         if 8 * words > _MOST_BYTES:
             raise InputError(
                 f"vmin {plan.vmin:,} needs {words / 2**27:.1f} GiB for {plan.states:,} states, and the "
@@ -213,7 +216,7 @@ class _Passes:
 
     def sample(self) -> NDArray[np.float64]:
         """The distances of random pairs, sorted."""
-        distances = np.empty(min(sample_size(self._plan.states), _MOST_SAMPLED))
+        distances = np.empty(min(sample_size(self._plan.pairs), _MOST_SAMPLED))
         for start in range(0, len(distances), 64 * ROWS):
             _sample(tuple(self._plan), self._shared, start, distances[start : start + 64 * ROWS])
         distances.sort()
@@ -242,7 +245,8 @@ class _Passes:
                 free.put(buffers)
             return int(sizes[start:end].sum())
 
-        sizes = np.arange(self._plan.states, 0, -64)
+        plan, lags = self._plan, np.arange(0, self._plan.states, 64)
+        sizes = np.minimum(plan.states - lags, plan.rows) - np.maximum(plan.split - lags - 63, 0)
         step = weight * (1 - self._done) / max(int(sizes[todo].sum()), 1)
         run_tile(0, 0)  # If the kernel must be compiled, then here, where Ctrl-C can stop that.
         pool = ThreadPoolExecutor(self._threads, thread_name_prefix="streamrec-tiles")

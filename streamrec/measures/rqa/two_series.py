@@ -12,16 +12,18 @@ from streamrec.measures.embedding import delay_embed
 from streamrec.measures.rqa import tiles
 from streamrec.measures.rqa.engine import Options, check_options
 from streamrec.measures.rqa.joint import JointCounter
-from streamrec.measures.rqa.progress import Stages, reporting
+from streamrec.measures.rqa.progress import Listener, Stages, reporting
 from streamrec.measures.rqa.result_types import RQAResult, result_of
-from streamrec.measures.rqa.rows import MatrixRows, as_booleans
+from streamrec.measures.rqa.rows import as_booleans
 from streamrec.measures.rqa.window import (
     MAX_MATRIX_STATES,
     TILED_STATES,
     checked_columns,
     engine_on,
+    matrix_of,
     measure_rows,
-    own_rows,
+    measure_window,
+    rows_of,
 )
 from streamrec.reading import Floats
 
@@ -84,7 +86,9 @@ def cross_rqa(
         checked_columns(y, both[1], tiles.MAX_STATES, "y"),
     )
     with reporting(progress, "Cross RQA") as report:
-        return result_of(measure_cross(both, *columns, Stages(report)))
+        values = measure_cross(both, *columns, report)
+        report(1.0)
+    return result_of(values)
 
 
 def joint_rqa(
@@ -179,7 +183,7 @@ def cross_recurrence_matrix(
             f"x and y are too long: their matrix would be {n:,} by {m:,}, and the limit is "
             f"{MAX_MATRIX_STATES**2:,} entries. Use shorter stretches or a lower sampling rate."
         )
-    return as_booleans([_cross_rows(both, *columns)])
+    return matrix_of(*end_to_end(both, *columns))
 
 
 def joint_recurrence_matrix(
@@ -215,7 +219,7 @@ def joint_recurrence_matrix(
         checked_columns(x, both[0], MAX_MATRIX_STATES),
         checked_columns(y, both[1], MAX_MATRIX_STATES, "y"),
     )
-    return as_booleans([MatrixRows(options, own, own) for options, own in _joint_parts(both, *columns)])
+    return as_booleans([rows_of(options, own) for options, own in _joint_parts(both, *columns)])
 
 
 def cross_options(**arguments: Any) -> Both:
@@ -229,17 +233,18 @@ def joint_options(**arguments: Any) -> Both:
     return _options_of_each(arguments, _JOINT_PAIRS)
 
 
-def measure_cross(both: Both, x: Floats, y: Floats, stages: Stages | None = None) -> Floats:
+def measure_cross(both: Both, x: Floats, y: Floats, report: Listener = lambda share: None) -> Floats:
     """The values of ``cross_rqa``, for finite samples by variables."""
-    return measure_rows([_cross_rows(both, x, y, stages)], both[1], stages)
+    options, columns, of_x = end_to_end(both, x, y)
+    return measure_window(options, columns, report, of_x)
 
 
 def measure_joint(both: Both, x: Floats, y: Floats, stages: Stages | None = None) -> Floats:
     """The values of ``joint_rqa``, for finite samples by variables."""
     parts = _joint_parts(both, x, y)
     if len(x) <= TILED_STATES and all(options.suits_engine for options, _ in parts):
-        return JointCounter(*(engine_on(own, options) for options, own in parts)).measures()
-    return measure_rows([own_rows(options, own, stages) for options, own in parts], both[0], stages)
+        return JointCounter(*(engine_on(own, options) for options, own in parts), both[0]).measures()
+    return measure_rows([rows_of(options, own, stages) for options, own in parts], both[0], stages)
 
 
 def joint_samples(both: Both, samples: int, name: str) -> list[int]:
@@ -272,14 +277,15 @@ def _options_of_each(arguments: dict[str, Any], paired: Sequence[str]) -> Both:
     return check_options(**of_x), check_options(**of_y)
 
 
-def _cross_rows(both: Both, x: Floats, y: Floats, stages: Stages | None = None) -> MatrixRows:
+def end_to_end(both: Both, x: Floats, y: Floats) -> tuple[Options, Floats, int]:
+    """The options of the cross matrix, both series as one, and how many of its samples are of ``x``."""
     check_coordinates(both, x, y)
     of_x, options = both[0], both[1].for_samples(x, y)
     if (of_x.dim, of_x.delay) != (options.dim, options.delay):
         x = delay_embed(x, dim=of_x.dim, delay=of_x.delay)
         y = delay_embed(y, dim=options.dim, delay=options.delay)
         options = replace(options, dim=1)
-    return MatrixRows(options, x, y, stages)
+    return options, np.concatenate([y, x]), len(x)
 
 
 def _joint_parts(both: Both, x: Floats, y: Floats) -> list[tuple[Options, Floats]]:

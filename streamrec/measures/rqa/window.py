@@ -10,7 +10,7 @@ from streamrec.measures.checks import as_series, warn_if_transposed
 from streamrec.measures.rqa import tiles
 from streamrec.measures.rqa.distances import LARGEST
 from streamrec.measures.rqa.engine import MAX_STATES, Engine, Options, check_options
-from streamrec.measures.rqa.histograms import count_lines, entropies, measures_of
+from streamrec.measures.rqa.histograms import count_lines, entropies, measures_of, values_in
 from streamrec.measures.rqa.progress import Listener, Stages, reporting
 from streamrec.measures.rqa.result_types import LineHistograms, RQAResult, result_of
 from streamrec.measures.rqa.rows import MatrixRows, as_booleans, blocks_of
@@ -19,7 +19,6 @@ from streamrec.runtime.cores import usable_cores
 
 MAX_MATRIX_STATES = 20_000  # 400 MB as booleans.
 TILED_STATES = 20_000  # Tiles take two passes, but use every core and little memory, and Ctrl-C stops them.
-_TRIANGLE_STATES = 1000  # Above it, the threshold of a rate is found sooner in one triangle than in rows.
 
 
 def rqa(
@@ -111,7 +110,7 @@ def recurrence_matrix(
         threshold_std=threshold_std, neighbours=neighbours, norm=norm,
     )  # fmt: skip
     columns = checked_columns(x, options, MAX_MATRIX_STATES)
-    return as_booleans([MatrixRows(options.for_samples(columns), columns, columns)])
+    return matrix_of(options.for_samples(columns), columns)
 
 
 def line_histograms(
@@ -146,35 +145,58 @@ def line_histograms(
         threshold_std=threshold_std, neighbours=neighbours, lmin=lmin, vmin=vmin, theiler=theiler, norm=norm,
     )  # fmt: skip
     columns = checked_columns(x, options, MAX_STATES)
-    matrix = own_rows(options, columns)
-    lines = count_lines(blocks_of([matrix]), matrix.shape, options.theiler)
+    options = options.for_samples(columns)
+    if options.suits_engine and not _is_long(options, columns):
+        engine = engine_on(columns, options)
+        lines = count_lines(engine.plan, [engine.words(0)])
+    else:
+        matrix = rows_of(options, columns)
+        lines = count_lines(matrix.plan, blocks_of([matrix]))
     diagonal, vertical, white = lines.histograms
     return LineHistograms(diagonal, vertical, white, *entropies(lines, options))
 
 
-def measure_window(options: Options, columns: Floats, report: Listener = lambda share: None) -> Floats:
-    """The values of ``rqa``, for finite samples by variables."""
-    options = options.for_samples(columns)
-    if not options.suits_engine:
+def measure_window(
+    options: Options, columns: Floats, report: Listener = lambda share: None, of_x: int = 0
+) -> Floats:
+    """The values of ``rqa``, for finite samples by variables.
+
+    With ``of_x``, here and below, the matrix is that of so many last samples against those before them.
+    """
+    options, long = options.for_samples(columns), _is_long(options, columns, of_x)
+    if not options.suits_engine or (long and options.extended):
         stages = Stages(report)
-        return measure_rows([own_rows(options, columns, stages)], options, stages)
-    if len(columns) - options.span > TILED_STATES:
-        return tiles.measures(options.plan(*columns.shape), columns, report, usable_cores())
-    return engine_on(columns, options).measures()[:, 0]
+        return measure_rows([rows_of(options, columns, stages, of_x)], options, stages)
+    if long:
+        return tiles.measures(
+            options.plan(len(columns), columns.shape[1], of_x), columns, report, usable_cores()
+        )
+    return values_in(engine_on(columns, options, of_x), options)
 
 
-def own_rows(options: Options, columns: Floats, stages: Stages | None = None) -> MatrixRows:
-    """The matrix of a series with itself."""
-    if options.recurrence_rate and len(columns) - options.span > _TRIANGLE_STATES:
+def rows_of(options: Options, columns: Floats, stages: Stages | None = None, of_x: int = 0) -> MatrixRows:
+    """The matrix, a block at a time."""
+    if options.recurrence_rate:
         report = (stages or Stages()).next(0.2)
-        values = measure_window(replace(options, extended=False, lmin=1, vmin=1), columns, report)
+        values = measure_window(replace(options, extended=False, lmin=1, vmin=1), columns, report, of_x)
         options = options.at_threshold(values[-1])
-    return MatrixRows(options.for_samples(columns), columns, columns, stages)
+    return MatrixRows(options.for_samples(columns), columns, of_x)
+
+
+def matrix_of(options: Options, columns: Floats, of_x: int = 0) -> NDArray[np.bool_]:
+    """The matrix as booleans, oldest state first."""
+    if not options.suits_engine or _is_long(options, columns, of_x):
+        return as_booleans([rows_of(options, columns, of_x=of_x)])
+    return engine_on(columns, options, of_x).matrix()
+
+
+def _is_long(options: Options, columns: Floats, of_x: int = 0) -> bool:
+    return max(len(columns) - of_x, of_x) - options.span > TILED_STATES
 
 
 def measure_rows(matrices: Sequence[MatrixRows], options: Options, stages: Stages | None = None) -> Floats:
     """The values of one matrix, or of the points that several share, with the threshold of the first."""
-    lines = count_lines(blocks_of(matrices, stages), matrices[0].shape, options.theiler)
+    lines = count_lines(matrices[0].plan, blocks_of(matrices, stages))
     return measures_of(lines, options, matrices[0].threshold())
 
 
@@ -190,8 +212,8 @@ def checked_columns(x: ArrayLike, options: Options, limit: int, name: str = "x")
     return columns
 
 
-def engine_on(columns: Floats, options: Options) -> Engine:
+def engine_on(columns: Floats, options: Options, of_x: int = 0) -> Engine:
     """An engine that holds the matrix of ``columns``."""
-    engine = Engine(options, len(columns), variables=columns.shape[1])
+    engine = Engine(options, len(columns), variables=columns.shape[1], of_x=of_x)
     engine.advance(columns)
     return engine
