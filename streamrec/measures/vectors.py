@@ -170,7 +170,7 @@ def _pack_avx512(builder: Any, whole: Any) -> Any:
 
 @instruction
 def to_int16(typing: Any, vector: Any) -> Any:
-    """64 lanes of int32 or float64, cut to whole numbers and saturated."""
+    """64 lanes of int32, int64 or float64, cut to whole numbers and saturated."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if vector.dtype == types.int32 and _has_avx512(context):

@@ -26,7 +26,7 @@ from streamrec.measures.rqa.engine import (
     check_options,
     pairs_wanted,
 )
-from streamrec.measures.rqa.histograms import values_in
+from streamrec.measures.rqa.histograms import count_lines, entropies, values_in
 from streamrec.measures.rqa.window import measure_window
 from streamrec.measures.windows import Windows
 from streamrec.reading import Floats, Mask
@@ -169,8 +169,8 @@ class Recurrence(BatchMeasure[RecurrenceSettings]):
     ) -> Floats:
         if engine:
             engine.advance(window[channels].T, shift, usable[channels])
-            if not self._options.extended:
-                return engine.measures()
+            if not self.settings.extended:
+                return self._with_entropies(engine) if self.settings.entropy else engine.measures()
         series = window[channels]
         values = np.full((len(self._outputs), len(series)), np.nan)
         for k in np.flatnonzero(usable[channels] & (np.abs(series).max(axis=1) <= LARGEST)).tolist():
@@ -178,3 +178,10 @@ class Recurrence(BatchMeasure[RecurrenceSettings]):
             found = values_in(engine, options, k) if engine else measure_window(options, columns)
             values[:, k] = found[self._outputs]
         return np.where(np.isinf(values), np.nan, values)  # The divergence of no lines.
+
+    def _with_entropies(self, engine: Engine) -> Floats:
+        usual = engine.measures()
+        more = np.full((len(ENTROPIES), usual.shape[1]), np.nan)
+        for k in np.flatnonzero(np.isfinite(usual[0])).tolist():
+            more[:, k] = entropies(count_lines(engine.plan, [engine.words(k)]), self._options)
+        return np.vstack([usual, more])

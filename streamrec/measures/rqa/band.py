@@ -21,7 +21,7 @@ from streamrec.measures.rqa.linking import inlined
 from streamrec.measures.rqa.plan import Plan, Workspace
 from streamrec.measures.rqa.pointers import Pointer, at, retype
 from streamrec.measures.rqa.selection import estimate_key, sample_distances, select
-from streamrec.measures.vectors import load, plain_loops, store, unsigned
+from streamrec.measures.vectors import load, plain_loops, store, to_int16, unsigned
 
 # Of a channel's pairs, ``inside`` are no farther apart than ``low``, ``tied`` of those exactly so, and
 # ``size`` are in the band. That has ``used`` entries, some of pairs that have left. An entry's bit in the
@@ -49,8 +49,7 @@ def append_pairs(
     """Add the listed pairs with keys from ``least`` to under ``most``. Gives how many are left listed."""
     plain_loops()
     keys, pairs, left = at(work.keys, -64 * first), work.pairs, 0
-    entry, cut = status.used, status.cut
-    moved, last = 64 * status.origin, status.origin - plan.rows + 1
+    entry, cut, moved = status.used, status.cut, 64 * status.origin
     for p in range(count):
         pair = pairs[p]
         key = keys[pair & PLACE]
@@ -58,12 +57,14 @@ def append_pairs(
             strip[(pair & PLACE) >> 6] |= uint64(key < cut) << uint64(pair & 63)
             if entry < band.capacity:  # Past that the band has failed, and only its size matters.
                 band.keys[entry], band.pairs[entry] = key, pair + moved
-                row = (pair & PLACE) >> 6
-                band.lasts[entry] = max(row + max((pair & 63) + lag - plan.split, 0) + last, 0)
             entry += 1
         else:
             pairs[left] = pair
             left += 1
+    for start in range(status.used, min(entry, band.capacity), 64):
+        added = load(band.pairs, start, 64)
+        ages = ((added & PLACE) >> 6) + max((added & 63) + (lag - plan.split), 0)
+        store(band.lasts, start, to_int16(max(ages - (plan.rows - 1), 0)))
     status.size, status.used = status.size + count - left, entry
     return left
 

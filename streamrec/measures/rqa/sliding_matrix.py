@@ -2,7 +2,8 @@
 
 The matrix has the layout of ``lines``, newest state first. Nothing is moved: its ``origin`` steps back, and
 each strip grows at its start, over what the strip before has dropped at its end. A hop costs the new states'
-pairs, a few passes over the ``band``, and one over the matrix for its lines.
+pairs, a few passes over the ``band``, and one over the matrix for its lines. A square cross matrix
+slides alike, with new states in both series.
 """
 
 from math import inf
