@@ -148,7 +148,7 @@ class JointRecurrence(_PairRecurrence[JointSettings]):
         super().__init__(settings, fs, channels, hop_s)
         if self._options.suits_engine:
             self._engine = Engine(self._options, self.window, channels=channels)
-            self._counter = JointCounter(self._engine, self._engine, self._options)
+            self._counter = JointCounter(self._options, self._engine, self._engine)
 
     def _measure(self, window: Floats, usable: Mask, out: Floats) -> None:
         if not self._options.suits_engine:

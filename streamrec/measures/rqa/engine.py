@@ -194,16 +194,18 @@ class Engine:
         variables: How many series make up the states of each.
         of_x: For cross recurrence, the window is ``y`` and then so many samples of ``x``. It can slide only
             if they are equally long.
+        measured: Whether ``measures`` will be asked for.
 
     Attributes:
         plan: That of each matrix.
     """
 
     def __init__(
-        self, options: Options, window: int, *, channels: int = 1, variables: int = 1, of_x: int = 0
-    ) -> None:
+        self, options: Options, window: int, *, channels: int = 1, variables: int = 1, of_x: int = 0,
+        measured: bool = True,
+    ) -> None:  # fmt: skip
         n = max(options.states(window - of_x), of_x - options.span)
-        self.plan = plan = options.plan(window, variables, of_x)
+        self.plan = plan = options.plan(window, variables, of_x)._replace(orders=int(measured))
         capacity, sample = (_band_capacity(plan.pairs), sample_size(plan.pairs)) if plan.rank else (0, 0)
         keys = aligned(channels * (capacity + 64), np.uint16).reshape(channels, -1)
         self._size = lines.words_for(plan, plan.states + 63 >> 6)

@@ -8,19 +8,17 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy import int64, uint64
+from numpy import uint64
 from numpy.typing import NDArray
 
-from streamrec.measures.instructions import lowest_bit, popcount
-from streamrec.measures.jit import inner_kernel
-from streamrec.measures.rqa.distances import PLACE
+from streamrec.measures.instructions import lowest_bit
+from streamrec.measures.jit import any_int
 from streamrec.measures.rqa.engine import Engine, Options
 from streamrec.measures.rqa.lines import MARGIN, strip_words
-from streamrec.measures.rqa.linking import linked_kernel
+from streamrec.measures.rqa.linking import linked_kernel, specialised
 from streamrec.measures.rqa.plan import Plan
 from streamrec.measures.rqa.pointers import Pointer, address, at
 from streamrec.measures.rqa.rows import Block
-from streamrec.measures.vectors import plain_loops
 from streamrec.reading import Floats
 
 Counts = NDArray[np.int64]
@@ -40,16 +38,22 @@ class Lines(NamedTuple):
     points: Counts
 
 
-@inner_kernel
-def _extend(latest: Pointer, line: int, place: int) -> tuple[int, int]:
-    """Put a point at ``place`` of a diagonal or column. Gives the gap before it and its line's length.
+@specialised
+def _add_point(latest: Pointer, place: int, vertical: Pointer, white: Pointer) -> None:
+    """Put a point at ``place`` of a column. ``latest`` is where its latest line starts and stops."""
+    if place != latest[1]:
+        vertical[latest[1] - latest[0]] += 1
+        white[place - latest[1]] += 1
+        latest[0] = place
+    latest[1] = place + 1
 
-    ``latest`` holds where the latest line of each stops, and in the upper 32 bits how long it is.
-    """
-    gap = place - (latest[line] & PLACE)
-    length = (latest[line] >> 32) * (gap == 0) + 1
-    latest[line] = length << 32 | place + 1
-    return gap, length
+
+@specialised
+def _end_diagonal_line(plan: Plan, d: int, diagonals: Pointer, points: Pointer, histogram: Pointer) -> None:
+    length = diagonals[2 * d + 1] - diagonals[2 * d]
+    points[d] += length
+    if abs(d - (plan.states - plan.split if plan.split else 0)) >= plan.theiler:
+        histogram[length] += 1 if plan.split else 2
 
 
 @linked_kernel
@@ -57,57 +61,48 @@ def _count(
     fields: tuple[Any, ...], words: Block, layout: tuple[int, int, int], first: int, rows: int,
     memory: Counts, out: Counts,
 ) -> None:  # fmt: skip
-    """Add the points of the rows from ``first`` to ``out``, which holds the histograms after the last row.
+    """Add the lines of the rows from ``first`` to ``out``. Their points reach every line in order.
 
-    Until then it counts the diagonal and vertical lines that have reached each length, which needs no branch.
     ``layout`` is where the first row has word 0 in ``words``, and the steps to the next row and word.
-    ``memory`` holds each diagonal's points, ``latest`` of the diagonals and of the columns, and a list.
+    ``memory`` holds each diagonal's points, and then the latest line of each diagonal and of each column.
     """
-    plain_loops()
-    plan, size, points, diagonal = Plan(*fields), memory.shape[1], address(memory), address(out)
-    n, main, times = plan.rows, plan.states - plan.split if plan.split else 0, 1 if plan.split else 2
-    diagonals, columns, listed = at(points, size), at(points, 2 * size), at(points, 3 * size)
+    plan, points, diagonal = Plan(*fields), address(memory), address(out)
+    diagonals, columns = at(points, plan.states), at(points, 3 * plan.states)
     vertical, white = at(diagonal, out.shape[1]), at(diagonal, 2 * out.shape[1])
     for i in range(first, first + rows):
-        row, count = at(address(words), layout[0] + (i - first) * layout[1]), 0
-        stop, right, height = max(plan.split - i, 0), plan.states - i, 0
+        row, right = at(address(words), layout[0] + (i - first) * layout[1]), plan.states - i
+        start = stop = plan.split - i
+        if not plan.split:  # A triangle's row goes on where its column reaches the main diagonal.
+            _add_point(at(columns, 2 * i), i, vertical, white)
+            start, stop = columns[2 * i] - i, 1
         for c in range(stop >> 6, right + 63 >> 6):
             word = row[c * layout[2]]
-            end = count + popcount(word)
-            while True:  # Always four bits a round, even past the last: the branch is predictable.
-                for k in (0, 1, 2, 3):
-                    listed[count + k] = 64 * c + int64(lowest_bit(word))
-                    word &= word - uint64(1)
-                count += 4
-                if count >= end:
-                    break
-            count = end
-        if not plan.split:  # The row goes on where the column reaches the main diagonal.
-            (gap, height), stop = _extend(columns, i, i), 1
-            white[gap] += 1
-            vertical[height] += 1
-            diagonal[i + 1] += plan.theiler == 0
-        for k in range(count):
-            d = listed[k]
-            points[d] += 1
-            diagonal[_extend(diagonals, d, i)[1]] += times * (abs(d - main) >= plan.theiler)
-            white[d - stop] += 1
-            height, stop = height * (d == stop) + 1, d + 1
-            vertical[height] += 1
-            if not plan.split:
-                gap, length = _extend(columns, i + d, i)
-                white[gap] += 1
-                vertical[length] += 1
+            while word:
+                d = 64 * c + any_int(lowest_bit(word))
+                word &= word - uint64(1)
+                if i != diagonals[2 * d + 1]:
+                    _end_diagonal_line(plan, d, diagonals, points, diagonal)
+                    diagonals[2 * d] = i
+                diagonals[2 * d + 1] = i + 1
+                if d != stop:
+                    vertical[stop - start] += 1
+                    white[d - stop] += 1
+                    start = d
+                stop = d + 1
+                if not plan.split:
+                    _add_point(at(columns, 2 * (i + d)), i, vertical, white)
+        vertical[stop - start] += 1
         white[right - stop] += 1
-    white[0] = 0
-    for length in range(1, out.shape[1] - 1 if first + rows == n else 0):
-        diagonal[length] -= diagonal[length + 1]
-        vertical[length] -= vertical[length + 1]
+    if first + rows == plan.rows:
+        for d in range(plan.states):
+            _end_diagonal_line(plan, d, diagonals, points, diagonal)
+        diagonal[plan.rows] += plan.split + plan.theiler == 0
+        diagonal[0] = vertical[0] = white[0] = 0
 
 
 def count_lines(plan: Plan, blocks: Iterable[Block]) -> Lines:
     """The lines of a matrix, from all its blocks (see ``rows``) or from its flat words (see ``lines``)."""
-    n, first, memory = plan.rows, 0, np.zeros((4, plan.states + 4), np.int64)
+    n, first, memory = plan.rows, 0, np.zeros((3 if plan.split else 5, plan.states), np.int64)
     histograms = np.zeros((3, max(n, plan.states - plan.split) + 1), np.int64)
     for block in blocks:
         if block.ndim == 1:

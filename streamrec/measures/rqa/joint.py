@@ -34,7 +34,7 @@ def _quantify_both(
 class JointCounter:
     """Counts the joint matrices of a channel of ``x`` and one of ``y``, engines with equally many states."""
 
-    def __init__(self, x: Engine, y: Engine, options: Options) -> None:
+    def __init__(self, options: Options, x: Engine, y: Engine) -> None:
         self._x, self._y, self._options, self._fields = x, y, options, tuple(x.plan)
         self._memory = aligned(len(x.words(0)), np.uint64), np.empty(COUNTS, np.int64)
 

@@ -28,7 +28,7 @@ class Plan(NamedTuple):
         split: How many of the ``states`` are those of ``x``, in cross recurrence. Otherwise 0.
         rows: Of the matrix.
         pairs: In the triangle, or in its corner.
-        orders: 2 if the measures of a square cross matrix are followed by those of its transpose, or else 1.
+        orders: How many sets of measures to write. A second is of the transpose of a square cross matrix.
     """
 
     samples: int

@@ -265,7 +265,7 @@ class SlidingJointRQA(_SlidingPair):
                 Engine(options, used, variables=own.shape[1])
                 for options, used, own in zip(self._both, self._used, (x, y), strict=True)
             ]
-            self._counter = JointCounter(self._engines[0], self._engines[1], self._both[0])
+            self._counter = JointCounter(self._both[0], *self._engines)
 
     def _measure(self, x: Floats, y: Floats) -> Floats:
         for engine, window in zip(self._engines, (x, y), strict=False):

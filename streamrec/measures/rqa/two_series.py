@@ -243,7 +243,7 @@ def measure_joint(both: Both, x: Floats, y: Floats, stages: Stages | None = None
     """The values of ``joint_rqa``, for finite samples by variables."""
     parts = _joint_parts(both, x, y)
     if len(x) <= TILED_STATES and all(options.suits_engine for options, _ in parts):
-        return JointCounter(*(engine_on(own, options) for options, own in parts), both[0]).measures()
+        return JointCounter(both[0], *(engine_on(own, options) for options, own in parts)).measures()
     return measure_rows([rows_of(options, own, stages) for options, own in parts], both[0], stages)
 
 

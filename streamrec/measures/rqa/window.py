@@ -147,7 +147,7 @@ def line_histograms(
     columns = checked_columns(x, options, MAX_STATES)
     options = options.for_samples(columns)
     if options.suits_engine and not _is_long(options, columns):
-        engine = engine_on(columns, options)
+        engine = engine_on(columns, options, measured=False)
         lines = count_lines(engine.plan, [engine.words(0)])
     else:
         matrix = rows_of(options, columns)
@@ -187,7 +187,7 @@ def matrix_of(options: Options, columns: Floats, of_x: int = 0) -> NDArray[np.bo
     """The matrix as booleans, oldest state first."""
     if not options.suits_engine or _is_long(options, columns, of_x):
         return as_booleans([rows_of(options, columns, of_x=of_x)])
-    return engine_on(columns, options, of_x).matrix()
+    return engine_on(columns, options, of_x, measured=False).matrix()
 
 
 def _is_long(options: Options, columns: Floats, of_x: int = 0) -> bool:
@@ -212,8 +212,8 @@ def checked_columns(x: ArrayLike, options: Options, limit: int, name: str = "x")
     return columns
 
 
-def engine_on(columns: Floats, options: Options, of_x: int = 0) -> Engine:
+def engine_on(columns: Floats, options: Options, of_x: int = 0, measured: bool = True) -> Engine:
     """An engine that holds the matrix of ``columns``."""
-    engine = Engine(options, len(columns), variables=columns.shape[1], of_x=of_x)
+    engine = Engine(options, len(columns), variables=columns.shape[1], of_x=of_x, measured=measured)
     engine.advance(columns)
     return engine
