@@ -1,6 +1,7 @@
 """Cross and joint recurrence, the further measures, and the further ways to say what recurs."""
 
 from dataclasses import astuple
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -20,9 +21,7 @@ from streamrec import (
     recurrence_matrix,
     rqa,
 )
-from streamrec.measures.rqa import small, tiles
-from streamrec.measures.rqa.result_types import result_of
-from streamrec.measures.rqa.window import measure_rows, rows_of
+from streamrec.measures.rqa import small
 from tests.measures import naive_rqa as naive
 from tests.measures import rqa_cases as cases
 from tests.measures.test_rqa import NOISE, peak_bytes
@@ -64,6 +63,9 @@ def test_cross_equals_the_naive_twin(data, rows, columns):
     result = cross_rqa(x, y, **options, **lengths, extended=True)
     assert_measures(result, matrix, threshold, lengths)
     assert astuple(cross_rqa(x, y, **options, **lengths)) == astuple(result)[:8]
+    with patch("streamrec.measures.rqa.window.TILED_STATES", 1):
+        assert cross_rqa(x, y, **options, **lengths, extended=True) == result
+        assert astuple(cross_rqa(x, y, **options, **lengths)) == astuple(result)[:8]
 
 
 @settings(max_examples=30)
@@ -79,19 +81,8 @@ def test_joint_equals_the_naive_twin(data, states):
     result = joint_rqa(x, y, **pairs, **lengths, extended=True)
     assert_measures(result, matrix, threshold, lengths)
     assert astuple(joint_rqa(x, y, **pairs, **lengths)) == astuple(result)[:8]
-
-
-@settings(max_examples=40)
-@given(st.data(), STATES, STATES, cases.options())
-def test_long_series_are_counted_alike_in_tiles_and_in_rows(data, rows, columns, options):
-    sizes = cases.samples_for(columns, options), cases.samples_for(rows, options)
-    both, checked = data.draw(cases.signals(sum(sizes))), cases.checked(options | {"extended": True})
-    lengths = lengths_from(options)
-    matrix, threshold = naive.matrix(*np.split(both, sizes[:1])[::-1], **options)
-    plan = checked.plan(*both.shape, sizes[1])
-    assert tuple(tiles.measures(plan, both, print, 2)) == naive.measures(matrix, threshold, **lengths)
-    values = measure_rows([rows_of(checked, both, of_x=sizes[1])], checked)
-    assert_measures(result_of(values), matrix, threshold, lengths)
+    with patch("streamrec.measures.rqa.window.TILED_STATES", 1):
+        assert astuple(joint_rqa(x, y, **pairs, **lengths)) == astuple(result)[:8]
 
 
 @settings(max_examples=30)

@@ -104,7 +104,7 @@ class Options:
             rank=0 if rate is None else points_wanted(split * m, rate) if split else pairs_wanted(m, rate),
             threshold=self.threshold or 0.0,
             lmin=min(self.lmin, longest + 1),
-            vmin=min(self.vmin, longest + 1),
+            vmin=min(self.vmin, m + 1),
             theiler=min(self.theiler, longest),
             manhattan=self.norm == "manhattan",
             split=split,

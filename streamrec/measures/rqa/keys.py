@@ -13,7 +13,7 @@ from numpy import int16, int32, int64, uint64
 
 from streamrec.measures.instructions import lowest_bit, popcount
 from streamrec.measures.jit import inner_kernel
-from streamrec.measures.rqa.distances import FARTHEST
+from streamrec.measures.rqa.distances import FARTHEST, PLACE, exact_distances
 from streamrec.measures.rqa.linking import inlined, specialised
 from streamrec.measures.rqa.plan import Plan, Workspace, gap_of
 from streamrec.measures.rqa.pointers import Pointer, at, retype, words_on_stack
@@ -250,3 +250,19 @@ def mark_keys(
                 count += 2
             count = end
     return count, bit_count(inside)
+
+
+@inner_kernel
+def mark_within(
+    plan: Plan, work: Workspace, scale: Scale, lag: int, first: int, rows: int, threshold: float,
+    words: Pointer,
+) -> None:  # fmt: skip
+    """Write the bits of up to ``ROWS`` rows of a strip to ``words``, for a threshold that is known."""
+    plain_loops()
+    inner, outer = keys_around(plan, scale, threshold, threshold)
+    measure_keys(plan, work, scale, lag, first, rows, work.keys)
+    count, _ = mark_keys(work.keys, lag, first, rows, inner, outer, words, work.pairs)
+    exact_distances(plan, work, count)
+    for p in range(count):
+        pair, recurs = work.pairs[p], work.distances[p] <= threshold
+        words[((pair & PLACE) >> 6) - first] |= uint64(recurs) << uint64(pair & 63)

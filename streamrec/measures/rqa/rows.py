@@ -16,7 +16,15 @@ from numpy.typing import NDArray
 
 from streamrec.measures.rqa.distances import PLACE, exact_distances
 from streamrec.measures.rqa.engine import Options
-from streamrec.measures.rqa.keys import FAR_KEY, ROWS, Scale, keys_around, mark_keys, measure_keys
+from streamrec.measures.rqa.keys import (
+    FAR_KEY,
+    ROWS,
+    Scale,
+    keys_around,
+    mark_keys,
+    mark_within,
+    measure_keys,
+)
 from streamrec.measures.rqa.linking import linked_kernel
 from streamrec.measures.rqa.plan import Plan, allocate, rows_at, workspace
 from streamrec.measures.rqa.pointers import address, at, words_on_stack
@@ -30,7 +38,7 @@ Block = NDArray[np.uint64]
 
 
 @linked_kernel
-def _mark_within(
+def _mark_block(
     fields: tuple[Any, ...],
     memory: NDArray[np.int64],
     scaling: tuple[Any, ...],
@@ -41,18 +49,12 @@ def _mark_within(
     """Mark the pairs up to ``threshold`` in the rows from ``first``."""
     plain_loops()
     plan, work, scale, (size, width) = Plan(*fields), workspace(memory), Scale(*scaling), block.shape
-    inner, outer = keys_around(plan, scale, threshold, threshold)
     words, first_word = words_on_stack(ROWS), plan.rows + 1 - first - size >> 6
     for c in range(first_word, plan.states + 63 - first >> 6):
         start, stop = rows_at(plan, 64 * c)
         start = max(start, first)
         rows = min(stop, first + size) - start
-        measure_keys(plan, work, scale, 64 * c, start, rows, work.keys)
-        count, _ = mark_keys(work.keys, 64 * c, start, rows, inner, outer, words, work.pairs)
-        exact_distances(plan, work, count)
-        for p in range(count):
-            pair, recurs = work.pairs[p], work.distances[p] <= threshold
-            words[((pair & PLACE) >> 6) - start] |= uint64(recurs) << uint64(pair & 63)
+        mark_within(plan, work, scale, 64 * c, start, rows, threshold, words)
         for row in range(rows):
             address(block)[(start - first + row) * width + c - first_word] = words[row]
 
@@ -144,7 +146,7 @@ class MatrixRows:
         if self._neighbours:
             _mark_nearest(*arguments, self._neighbours, self._thresholds)
         else:
-            _mark_within(*arguments, self._reach)
+            _mark_block(*arguments, self._reach)
         return block
 
 

@@ -1,4 +1,4 @@
-"""RQA of a long series, whose matrix is never held whole.
+"""RQA of a long series or of two, whose matrix is never held whole.
 
 A tile is a run of strips (see ``lines``). A thread computes one strip after another, counts its lines, and
 keeps only the few before it that lines reach into. Each strip has its own counts, which are whole numbers,
@@ -24,7 +24,15 @@ from streamrec.errors import InputError
 from streamrec.measures.rqa import lines
 from streamrec.measures.rqa.distances import bounds_of, exact_distances, farthest
 from streamrec.measures.rqa.engine import MEASURES
-from streamrec.measures.rqa.keys import ROWS, Scale, keys_around, mark_keys, measure_keys, rescale
+from streamrec.measures.rqa.keys import (
+    ROWS,
+    Scale,
+    keys_around,
+    mark_keys,
+    mark_within,
+    measure_keys,
+    rescale,
+)
 from streamrec.measures.rqa.lines import (
     COUNTS,
     clear_margins,
@@ -37,9 +45,9 @@ from streamrec.measures.rqa.lines import (
     words_for,
     write_measures,
 )
-from streamrec.measures.rqa.linking import linked_kernel
+from streamrec.measures.rqa.linking import inlined, linked_kernel
 from streamrec.measures.rqa.plan import Plan, Workspace, allocate, rows_at, workspace
-from streamrec.measures.rqa.pointers import address, aligned, at, bits_of
+from streamrec.measures.rqa.pointers import address, aligned, at, bits_of, words_on_stack
 from streamrec.measures.rqa.selection import sample_distances, sample_size
 
 MAX_STATES = 10_000_000
@@ -53,6 +61,7 @@ _MOST_SAMPLED = 2**21
 _BELOW, _LEAST, _MOST = range(COUNTS, COUNTS + 3)
 
 Words = NDArray[np.int64]
+Partner = tuple[Plan, NDArray[np.float64]]  # With a fixed threshold, and its samples by variables.
 
 
 @linked_kernel
@@ -73,6 +82,13 @@ def scale_for(fields: tuple[Any, ...], shared: Words, reach: float) -> tuple[flo
     return reach, rescale(plan, work, middle, spread, reach)
 
 
+@inlined
+def _workspace(shared: Words, memory: Words) -> Workspace:
+    """The series that all threads read, with the rest of one thread's own."""
+    own, common = workspace(memory), workspace(shared)
+    return Workspace(common.series, common.rounded, own.keys, own.pairs, own.distances, own.kept, own.counts)
+
+
 @linked_kernel
 def _run_tile(
     fields: tuple[Any, ...],
@@ -80,6 +96,8 @@ def _run_tile(
     scaling: tuple[Any, ...],
     band: tuple[float, float, int],
     with_lines: bool,
+    partner: tuple[Any, ...],
+    joint: bool,
     results: Words,
     stop: Words,
     start: int,
@@ -91,11 +109,12 @@ def _run_tile(
 ) -> None:
     """Write the results of strips ``start`` to ``end - 1``, and add their pairs in the band to ``histogram``.
 
-    Lines are those at the band's upper end.
+    Lines are those at the band's upper end. If ``joint``, they have only the points that also recur in
+    ``partner``: another series' first three arguments, and its threshold.
     """
     plan, scale, (low, high, drop) = Plan(*fields), Scale(*scaling), band
-    own, common = workspace(memory), workspace(shared)
-    work = Workspace(common.series, common.rounded, own.keys, own.pairs, own.distances, own.kept, own.counts)
+    work, words_of_partner = _workspace(shared, memory), words_on_stack(ROWS)
+    other = Plan(*partner[0]), _workspace(partner[1], memory), Scale(*partner[2])
     n, strips, bins = plan.states, strips_in(address(words), plan.rows, kept), address(histogram)
     inner, outer = keys_around(plan, scale, low, high)
     for c in range(max(start - (kept - 1) * with_lines, 0), end):
@@ -116,6 +135,10 @@ def _run_tile(
                 if low <= distance <= high:
                     bins[bits_of(distance) - bits_of(low) >> drop] += 1
                     least, most = min(least, bits_of(distance)), max(most, bits_of(distance))
+            if joint and with_lines:
+                mark_within(other[0], other[1], other[2], lag, first, rows, partner[3], words_of_partner)
+                for row in range(rows):
+                    strip[first + row] &= words_of_partner[row]
         clear_margins(strip, top, bottom)
         if c >= start:
             counts = at(address(results), c * results.shape[1])
@@ -140,6 +163,7 @@ def measures(
     progress: Callable[[float], object],
     threads: int,
     margin: float = 4,
+    partner: Partner | None = None,
 ) -> NDArray[np.float64]:
     """``MEASURES`` of the finite ``columns``, which are samples by variables.
 
@@ -149,8 +173,9 @@ def measures(
         progress: Is told the share of the work that is done.
         threads: The most to use.
         margin: Standard errors from the quantile of the random pairs to the first band's bounds.
+        partner: For joint recurrence, the other series.
     """
-    passes = _Passes(plan, columns, progress, threads)
+    passes = _Passes(plan, columns, progress, threads, partner)
     todo = np.ones(len(passes.results), np.bool_)
     low = high = plan.threshold
     place, counted = 0, False
@@ -186,8 +211,9 @@ class _Passes:
     """Passes over the strips of one matrix, and what the latest found in each."""
 
     def __init__(
-        self, plan: Plan, columns: NDArray[np.float64], progress: Callable[[float], object], threads: int
-    ) -> None:
+        self, plan: Plan, columns: NDArray[np.float64], progress: Callable[[float], object], threads: int,
+        partner: Partner | None,
+    ) -> None:  # fmt: skip
         self._plan, self._progress, self._done = plan, progress, 0.0
         strips = plan.states + 63 >> 6
         self._kept = min((plan.vmin + 63 >> 6) + 1, strips)
@@ -201,9 +227,14 @@ class _Passes:
         # A tile first computes the strips before it again, so it should be much longer than those.
         self._length = max(min(strips // (8 * self._threads), _STRIPS), 8 * (self._kept - 2), 1)
         self._shared = allocate(plan, 0, 64 * ROWS, columns)
+        plans, self._partner = [plan], None
+        if partner:
+            other, shared = partner[0], allocate(partner[0], 0, 0, partner[1])
+            reach, scale = scale_for(tuple(other), shared, other.threshold)
+            plans, self._partner = [plan, other], (tuple(other), shared, tuple(scale), reach)
         self._buffers = [
             (
-                allocate(plan._replace(samples=0), ROWS, 64 * ROWS),
+                max((allocate(each._replace(samples=0), ROWS, 64 * ROWS) for each in plans), key=len),
                 aligned(words, np.uint64),
                 self._kept,
                 np.zeros(bins, np.int64),
@@ -228,9 +259,9 @@ class _Passes:
         high, scale = scale_for(fields, self._shared, high)
         low = min(low, high)
         self._band = low, high, ((_bits(high) - _bits(low)) // len(self.histogram)).bit_length()
-        run = partial(
-            _run_tile, fields, self._shared, tuple(scale), self._band, with_lines, self.results, stop
-        )
+        own = fields, self._shared, tuple(scale)
+        joint = self._partner or (*own, high), self._partner is not None
+        run = partial(_run_tile, *own, self._band, with_lines, *joint, self.results, stop)
         self.results[todo] = 0
         free: SimpleQueue[tuple[Any, ...]] = SimpleQueue()
         for buffers in self._buffers:

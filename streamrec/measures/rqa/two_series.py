@@ -17,15 +17,17 @@ from streamrec.measures.rqa.result_types import RQAResult, result_of
 from streamrec.measures.rqa.rows import as_booleans
 from streamrec.measures.rqa.window import (
     MAX_MATRIX_STATES,
-    TILED_STATES,
     checked_columns,
     engine_on,
+    is_long,
     matrix_of,
     measure_rows,
     measure_window,
     rows_of,
+    with_known_threshold,
 )
 from streamrec.reading import Floats
+from streamrec.runtime.cores import usable_cores
 
 T = TypeVar("T")
 OneOrPair: TypeAlias = T | Sequence[T]
@@ -242,9 +244,13 @@ def measure_cross(both: Both, x: Floats, y: Floats, report: Listener = lambda sh
 def measure_joint(both: Both, x: Floats, y: Floats, stages: Stages | None = None) -> Floats:
     """The values of ``joint_rqa``, for finite samples by variables."""
     parts = _joint_parts(both, x, y)
-    if len(x) <= TILED_STATES and all(options.suits_engine for options, _ in parts):
-        return JointCounter(both[0], *(engine_on(own, options) for options, own in parts)).measures()
-    return measure_rows([rows_of(options, own, stages) for options, own in parts], both[0], stages)
+    (of_x, x), (of_y, y), stages = parts[0], parts[1], stages or Stages()
+    if not (of_x.suits_engine and of_y.suits_engine) or (of_x.extended and is_long(of_x, x)):
+        return measure_rows([rows_of(options, own, stages) for options, own in parts], of_x, stages)
+    if not is_long(of_x, x):
+        return JointCounter(of_x, engine_on(x, of_x), engine_on(y, of_y, measured=False)).measures()
+    partner = with_known_threshold(of_y, y, stages).plan(*y.shape), y
+    return tiles.measures(of_x.plan(*x.shape), x, stages.next(1), usable_cores(), partner=partner)
 
 
 def joint_samples(both: Both, samples: int, name: str) -> list[int]:

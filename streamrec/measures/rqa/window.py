@@ -146,7 +146,7 @@ def line_histograms(
     )  # fmt: skip
     columns = checked_columns(x, options, MAX_STATES)
     options = options.for_samples(columns)
-    if options.suits_engine and not _is_long(options, columns):
+    if options.suits_engine and not is_long(options, columns):
         engine = engine_on(columns, options, measured=False)
         lines = count_lines(engine.plan, [engine.words(0)])
     else:
@@ -163,7 +163,7 @@ def measure_window(
 
     With ``of_x``, here and below, the matrix is that of so many last samples against those before them.
     """
-    options, long = options.for_samples(columns), _is_long(options, columns, of_x)
+    options, long = options.for_samples(columns), is_long(options, columns, of_x)
     if not options.suits_engine or (long and options.extended):
         stages = Stages(report)
         return measure_rows([rows_of(options, columns, stages, of_x)], options, stages)
@@ -174,23 +174,28 @@ def measure_window(
     return values_in(engine_on(columns, options, of_x), options)
 
 
+def with_known_threshold(options: Options, columns: Floats, stages: Stages, of_x: int = 0) -> Options:
+    """``options``, with the threshold that their rate or ``threshold_std`` comes to."""
+    if not options.recurrence_rate:
+        return options.for_samples(columns)
+    values = measure_window(replace(options, extended=False, lmin=1, vmin=1), columns, stages.next(0.3), of_x)
+    return options.at_threshold(float(values[-1]))
+
+
 def rows_of(options: Options, columns: Floats, stages: Stages | None = None, of_x: int = 0) -> MatrixRows:
     """The matrix, a block at a time."""
-    if options.recurrence_rate:
-        report = (stages or Stages()).next(0.2)
-        values = measure_window(replace(options, extended=False, lmin=1, vmin=1), columns, report, of_x)
-        options = options.at_threshold(values[-1])
-    return MatrixRows(options.for_samples(columns), columns, of_x)
+    return MatrixRows(with_known_threshold(options, columns, stages or Stages(), of_x), columns, of_x)
 
 
 def matrix_of(options: Options, columns: Floats, of_x: int = 0) -> NDArray[np.bool_]:
     """The matrix as booleans, oldest state first."""
-    if not options.suits_engine or _is_long(options, columns, of_x):
+    if not options.suits_engine or is_long(options, columns, of_x):
         return as_booleans([rows_of(options, columns, of_x=of_x)])
     return engine_on(columns, options, of_x, measured=False).matrix()
 
 
-def _is_long(options: Options, columns: Floats, of_x: int = 0) -> bool:
+def is_long(options: Options, columns: Floats, of_x: int = 0) -> bool:
+    """Whether the matrix is too large to keep whole."""
     return max(len(columns) - of_x, of_x) - options.span > TILED_STATES
 
 
