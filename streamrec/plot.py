@@ -280,4 +280,6 @@ def _draw_dots(ax: Axes, dots: NDArray[Any], first_row: int, first_column: int, 
     shades = np.array(sums) / np.diff(starts, append=columns)
     left, bottom = (first_row - 0.5) * step, (first_column - 0.5) * step
     extent = (left, left + rows * step, bottom, bottom + columns * step)
-    ax.imshow(shades.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=0, vmax=1)
+    # Averaged, the usual few points in a hundred would leave the picture nearly white.
+    norm = _matplotlib("matplotlib.colors").PowerNorm(0.4 if dots.dtype == np.bool_ else 1, 0, 1)
+    ax.imshow(shades.T, origin="lower", aspect="auto", extent=extent, cmap="Greys", norm=norm)

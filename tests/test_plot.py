@@ -60,6 +60,7 @@ def test_a_large_matrix_is_averaged_and_keeps_its_extent(ax):
         0.25,
         3999.5,
     )
+    assert image.to_rgba(0.05)[0] < 0.85  # A usual recurrence rate can still be seen.
 
 
 def test_the_line_and_the_peak_of_rr_lie_at_the_lag(ax):
