@@ -29,6 +29,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Compile the detector once, where several processes would otherwise each do so."""
+    if config.getoption("numprocesses", None) and not hasattr(config, "workerinput"):
+        # NumPy must be imported after the settings above.
+        from streamrec.detection.compiling import prepare_kernels
+        from streamrec.detection.settings import load_config
+
+        prepare_kernels([load_config()])
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings beside the checkout."""
