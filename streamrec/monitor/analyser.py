@@ -3,7 +3,7 @@
 import time
 import traceback
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -71,10 +71,14 @@ class Verdict(NamedTuple):
 
 
 class Analyser:
-    """Holds the detector of one subject, on a thread of the main process or in a worker."""
+    """Holds the detector of one subject, on a thread of the main process or in a worker.
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    Args:
+        cpu_s: Times the steps. Reading a thread's CPU time is a system call, which may cost it its core.
+    """
+
+    def __init__(self, config: Config, cpu_s: Callable[[], float] = time.thread_time) -> None:
+        self._config, self._cpu_s = config, cpu_s
         self._detector: Detector
 
     def call(self, method: Method, arguments: Sequence[Any]) -> Any:
@@ -101,10 +105,10 @@ class Analyser:
         detector = self._detector
         if model:
             use_model(detector, model)
-        began = time.thread_time()
+        began = self._cpu_s()
         alerts = detector.update(samples, index=index)
         readings = tuple(detector.readings) if with_readings else ()
-        return self._verdict(alerts, detector.steps, time.thread_time() - began, readings)
+        return self._verdict(alerts, detector.steps, self._cpu_s() - began, readings)
 
     def accept_as_normal(self) -> Verdict:
         """Make the latest signal the baseline."""

@@ -155,7 +155,7 @@ class _Server:
             if not self._configs:
                 settle_memory()
             self._configs[number] = config
-        self._analysers[key] = Analyser(self._configs[number])
+        self._analysers[key] = Analyser(self._configs[number], time.perf_counter)
         return ""
 
 

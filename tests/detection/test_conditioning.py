@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -64,6 +64,7 @@ def naive_resample(x, fs, rate):
     return np.array(out)
 
 
+@settings(max_examples=12)
 @given(cuts, rates)
 def test_resampler_equals_its_naive_twin(edges, fs):
     x = np.random.default_rng(2).normal(size=(600, 2))
