@@ -15,6 +15,7 @@ FOLDER = Path(__file__).parent
 # Those that need no broker, and take a minute or two at most.
 DEFAULT = (
     "rqa",
+    "rqa_toolbox",
     "microelectrode",
     "entropy",
     "surrogates",

@@ -3,6 +3,7 @@
 Run as a program, it puts the decider's kernels into numba's cache.
 """
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -26,6 +27,8 @@ from streamrec.detection.routine import go_on
 from streamrec.detection.settings import ConditioningSettings, Config, load_config
 from streamrec.detection.spectrum import band_count
 from streamrec.errors import InputError
+from streamrec.measures.medians import known_median
+from streamrec.reading import Floats
 from streamrec.runtime.cores import usable_cores
 from streamrec.stream import StreamInfo
 
@@ -103,6 +106,10 @@ def prepare_kernels(configs: Iterable[Config]) -> None:
         try:
             for config in new:
                 _measure_noise(config)
+            if progress.helper:
+                # What the helper leaves out is best compiled while it works.
+                Measurer(StreamInfo("noise", 64, ("a", "b")), load_config(_PLAIN)).update(_uneven_noise())
+                known_median(np.ones(1))
             with suppress(subprocess.TimeoutExpired):
                 if progress.helper:
                     progress.helper.wait(_LONGEST_WAIT_S)
@@ -136,11 +143,16 @@ def _measure_noise(config: Config) -> None:
         measurer.update(np.random.default_rng(0).normal(size=(int(2 * rate * seconds), 2)))
 
 
+def _uneven_noise() -> Floats:
+    noise = np.random.default_rng(0).normal(size=(64 * 60, 2))
+    noise[100], noise[64 * 40 :] = np.nan, 8 * noise[64 * 40 :]
+    return noise
+
+
 def _decide_on_noise() -> None:
     """A lost packet, a new gain, an episode and a stored baseline call kernels that quiet steps do not."""
-    detector, noise = Detector(64, 2, _PLAIN), np.random.default_rng(0).normal(size=(64 * 60, 2))
-    noise[100], noise[64 * 40 :] = np.nan, 8 * noise[64 * 40 :]
-    for part in np.split(noise, [64, 128, 192, 256, 320]):
+    detector = Detector(64, 2, _PLAIN)
+    for part in np.split(_uneven_noise(), [64, 128, 192, 256, 320]):
         detector.update(part)
     detector.recent_faults()
     detector.save_baseline()
@@ -162,5 +174,6 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     _decide_on_one_step()
