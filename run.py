@@ -55,18 +55,9 @@ def main(arguments: list[str]) -> None:
         os.chdir(ROOT)
         # The tests start many processes, and without bytecode each compiles all that it imports.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-        line = [
-            str(PYTHON),
-            "-m",
-            "pytest",
-            "-n",
-            "auto",
-            "--maxprocesses",
-            "4",
-            "--dist",
-            "worksteal",
-            *rest,
-        ]
+        # A fifth of the tests' time is spent waiting, so there is one process more than there are cores.
+        processes = str(min((os.cpu_count() or 1) + 1, 4))
+        line = [str(PYTHON), "-m", "pytest", "-n", processes, "--dist", "worksteal", *rest]
     else:
         install("web" if command == "demo" else "all")
         line = [str(PYTHON), "-m", "streamrec", *arguments]
