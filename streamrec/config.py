@@ -28,8 +28,9 @@ class Settings(BaseModel):
                 raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
             annotation = cls.model_fields[key].annotation
             if get_origin(annotation) is Literal and value not in get_args(annotation):
-                choices = map(str, get_args(annotation))
-                raise ValueError(f"{key} cannot be {value!r}. {suggest(str(value), choices)}")
+                choices = list(map(str, get_args(annotation)))
+                cure = "Leave out the quotes." if value in choices else suggest(str(value), choices)
+                raise ValueError(f"{key} cannot be {value!r}. {cure}")
         return table
 
 

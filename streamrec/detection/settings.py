@@ -306,6 +306,8 @@ def _resolve(table: Mapping[str, Any], folder: Path, origin: str, seen: tuple[Pa
     parent = own.get("extends", None if "measures" in own else "scalp")
     if not isinstance(parent, str):
         return own
+    if not parent.strip():
+        raise InputError(f"{origin}: extends is empty. Name a preset or a file, or remove the line.")
     path = _locate(parent, folder).resolve()
     if path in seen:
         raise InputError(f"{origin} extends {parent!r}, which leads back to itself.")

@@ -154,3 +154,11 @@ def test_a_config_that_removes_measures_loads_although_the_preset_has_found_more
     assert "rhythm" not in [condition.measure for condition in config.rules["precursors"].all]
     with pytest.raises(InputError, match="no measure is called 'rhythm'"):
         load_config({"extends": "scalp", "measures": {"rhythm": False}})
+
+
+@pytest.mark.parametrize(
+    ("table", "cure"), [({"version": "1"}, "Leave out the quotes"), ({"extends": ""}, "extends is empty")]
+)
+def test_a_quoted_number_and_an_empty_parent_are_told_their_cure(table, cure):
+    with pytest.raises(InputError, match=cure):
+        load_config(table)
