@@ -107,12 +107,7 @@ def prepare_kernels(configs: Iterable[Config]) -> None:
             for config in new:
                 _measure_noise(config)
             if progress.helper:
-                # What the helper leaves out is best compiled while it works.
-                Measurer(StreamInfo("noise", 64, ("a", "b")), load_config(_PLAIN)).update(_uneven_noise())
-                known_median(np.ones(1))
-            with suppress(subprocess.TimeoutExpired):
-                if progress.helper:
-                    progress.helper.wait(_LONGEST_WAIT_S)
+                _compile_beside(progress.helper)
         finally:
             progress.may_share = False
             if progress.helper:
@@ -123,6 +118,14 @@ def prepare_kernels(configs: Iterable[Config]) -> None:
     _prepared.update(by_text)
     if progress.kernels:
         log.info("Compiled the kernels in %.0f s.", time.monotonic() - progress.began)
+
+
+def _compile_beside(helper: subprocess.Popen[bytes]) -> None:
+    """Compile what ``helper`` leaves out of ``_decide_on_noise``, and then wait for it."""
+    Measurer(StreamInfo("noise", 64, ("a", "b")), load_config(_PLAIN)).update(_uneven_noise())
+    known_median(np.ones(1))
+    with suppress(subprocess.TimeoutExpired):
+        helper.wait(_LONGEST_WAIT_S)
 
 
 def _measure_noise(config: Config) -> None:

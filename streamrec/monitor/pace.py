@@ -57,11 +57,10 @@ class _Lateness:
     def __init__(self) -> None:
         self.late_s = self.initial_s = self.clock_error_s = 0.0
         self.last: _Arrival | None = None
-        self.is_begun = False
         self._level_s, self._level_since = -inf, 0.0
 
     def update(self, mark: _Arrival, age_s: float, *, reported: bool) -> None:
-        last, self.last, self.is_begun = self.last, mark, True
+        last, self.last = self.last, mark
         self.clock_error_s = min(self.clock_error_s, max(0.0, age_s))
         if last is None or last.age_s is None:
             if age_s > _LONGEST_DELAY_S:
@@ -127,7 +126,7 @@ class Pace(FaultState):
         clock_error_s = lateness.clock_error_s
         if mark.age_s is not None:
             lateness.update(mark, mark.age_s, reported=bool(self.fault))
-        elif lateness.is_begun and all(each.age_s is None for each in marks):
+        elif all(each.age_s is None for each in marks):
             lateness = self._lateness = _Lateness()
         speeds = [(b.t - a.t) / (b.arrived - a.arrived) for a, b in pairwise(marks) if b.arrived > a.arrived]
         settled = len(speeds) >= _FEWEST_MARKS - 1
